@@ -1,0 +1,1 @@
+"""Whatever the user holds -> observed cells and labels, or a clear error."""
