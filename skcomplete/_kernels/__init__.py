@@ -1,0 +1,1 @@
+"""Compiled passes over observed cells, and the threads that run them."""

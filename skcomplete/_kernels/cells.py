@@ -1,0 +1,162 @@
+"""Observed cells in compressed rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .moments import sum_rows
+from .simd import aligned, kernel, padded, read, write
+from .threads import run
+
+# Enough work per chunk to hide the Python around a kernel call, and few enough
+# lines that a chunk's normal equations stay in cache.
+CHUNK_CELLS = 150_000
+# Solving one line costs about as much as visiting this many cells.
+LINE_COST = 60
+# A pass that scatters into columns keeps one accumulator per chunk; this bounds
+# their number and their size relative to the cells.
+MOST_SCATTER_CHUNKS = 8
+SCATTER_CELLS_PER_COLUMN = 32
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Finite values at sorted, unique columns of each row. Never written to."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+    n_columns: int
+
+    def __post_init__(self) -> None:
+        # numba compiles anew for every layout, index width and read-only flag.
+        for name, dtype in (("indptr", np.int64), ("indices", np.int32), ("values", None)):
+            array = np.ascontiguousarray(getattr(self, name), dtype)
+            object.__setattr__(self, name, array if array.flags.writeable else array.copy())
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def size(self) -> int:
+        return len(self.indices)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return self.indptr[1:] - self.indptr[:-1]
+
+    def cell_rows(self) -> np.ndarray:
+        """The row of every cell."""
+        return np.repeat(np.arange(self.n_rows), self.counts)
+
+    def column_counts(self) -> np.ndarray:
+        counts = np.zeros(self.n_columns, np.int64)
+        _count(self.indices, counts)
+        return counts
+
+    def sum_by_row(self, table: np.ndarray) -> np.ndarray:
+        """For each row, the sum of the table's rows at its columns."""
+        laid_out = padded(table, np.float64)
+        sums = aligned(self.n_rows, table.shape[1], np.float64, zero=False)
+        run(
+            lambda at: sum_rows(
+                self.indptr[at.start : at.stop + 1], self.indices, laid_out, sums[at]
+            ),
+            self.chunks,
+        )
+        return sums[:, : table.shape[1]]
+
+    def with_values(self, values: np.ndarray) -> "Cells":
+        return Cells(self.indptr, self.indices, values, self.n_columns)
+
+    def positions(self, rows: np.ndarray) -> np.ndarray:
+        """Where the cells of these rows are stored."""
+        starts = self.indptr[rows]
+        counts = self.indptr[rows + 1] - starts
+        return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        rows = np.asarray(rows, np.int64)
+        at = self.positions(rows)
+        indptr = np.append(0, np.cumsum(self.indptr[rows + 1] - self.indptr[rows]))
+        return Cells(indptr, self.indices[at], self.values[at], self.n_columns)
+
+    def span(self, rows: slice) -> "Cells":
+        """A view of consecutive rows."""
+        indptr = self.indptr[rows.start : rows.stop + 1]
+        at = slice(indptr[0], indptr[-1])
+        return Cells(indptr - indptr[0], self.indices[at], self.values[at], self.n_columns)
+
+    def keep(self, mask: np.ndarray) -> "Cells":
+        """The same rows with only the cells where ``mask`` is true."""
+        indptr = self.indptr - np.searchsorted(np.flatnonzero(~mask), self.indptr)
+        return Cells(indptr, self.indices[mask], self.values[mask], self.n_columns)
+
+    def transpose(self) -> "Cells":
+        """The same cells by column: a counting sort, shared among the threads."""
+        chunks = self.scatter_chunks
+        cursors = np.zeros((len(chunks), self.n_columns), np.int64)
+
+        def count(at: int) -> None:
+            first, last = self.indptr[[chunks[at].start, chunks[at].stop]]
+            _count(self.indices[first:last], cursors[at])
+
+        run(count, range(len(chunks)))
+        indptr = np.append(0, np.cumsum(cursors.sum(axis=0)))
+        cursors = indptr[:-1] + np.cumsum(cursors, axis=0) - cursors
+        rows, values = np.empty_like(self.indices), np.empty_like(self.values)
+
+        def place(at: int) -> None:
+            first, last = chunks[at].start, chunks[at].stop
+            _place(self.indptr, self.indices, self.values, first, last, cursors[at], rows, values)
+
+        run(place, range(len(chunks)))
+        return Cells(indptr, rows, values, self.n_rows)
+
+    def split(self, n_chunks: int) -> list[slice]:
+        """At most so many runs of rows, of about equal work."""
+        if n_chunks <= 1:
+            return [slice(0, self.n_rows)]
+        work = self.indptr + LINE_COST * np.arange(self.n_rows + 1)
+        edges = np.unique(np.searchsorted(work, np.linspace(0, work[-1], n_chunks + 1)))
+        return [slice(int(start), int(stop)) for start, stop in pairwise(edges)]
+
+    @cached_property
+    def chunks(self) -> list[slice]:
+        n_chunks = (self.size + LINE_COST * self.n_rows) // CHUNK_CELLS
+        return self.split(n_chunks + n_chunks % 2)
+
+    @cached_property
+    def scatter_chunks(self) -> list[slice]:
+        most = self.size // max(CHUNK_CELLS, SCATTER_CELLS_PER_COLUMN * self.n_columns)
+        return self.split(min(most - most % 2, MOST_SCATTER_CHUNKS))
+
+
+@kernel
+def _count(indices: np.ndarray, counts: np.ndarray) -> None:
+    for cell in range(len(indices)):
+        column = read(indices, cell)
+        write(counts, column, read(counts, column) + 1)
+
+
+@kernel
+def _place(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    first: int,
+    last: int,
+    cursors: np.ndarray,
+    out_rows: np.ndarray,
+    out_values: np.ndarray,
+) -> None:
+    for row in range(first, last):
+        for cell in range(read(indptr, row), read(indptr, row + 1)):
+            column = read(indices, cell)
+            at = read(cursors, column)
+            write(cursors, column, at + 1)
+            write(out_rows, at, row)
+            write(out_values, at, read(values, cell))

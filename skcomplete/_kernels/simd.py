@@ -1,0 +1,180 @@
+"""A few explicit vector operations for the kernels, and arrays laid out for them.
+
+The kernels' inner loops are a handful of vectors long, too short for LLVM's loop
+vectoriser to pay. A vector here is one cache line; LLVM splits it into whatever
+registers the processor has. Offsets count elements from the start of a
+C-contiguous array and are not checked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+from numpy.typing import DTypeLike
+
+VECTOR_BYTES = 64
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first call, without the GIL, and cache on disk where possible."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return njit(cache=True, **options)(function)  # type: ignore[call-overload]
+    except RuntimeError:  # numba found no writable folder for its cache
+        return njit(**options)(function)  # type: ignore[call-overload]
+
+
+def padded_width(width: int, dtype: DTypeLike) -> int:
+    """Round a row length up to whole vectors."""
+    per_vector = VECTOR_BYTES // np.dtype(dtype).itemsize
+    return -(-width // per_vector) * per_vector
+
+
+def aligned(n_lines: int, width: int, dtype: DTypeLike, *, zero: bool = True) -> np.ndarray:
+    """Allocate a table whose rows are whole vectors that start on cache lines."""
+    width = padded_width(width, dtype)
+    n_bytes = n_lines * width * np.dtype(dtype).itemsize
+    raw = (np.zeros if zero else np.empty)(n_bytes + VECTOR_BYTES, np.uint8)
+    skip = -raw.ctypes.data % VECTOR_BYTES
+    return raw[skip : skip + n_bytes].view(dtype).reshape(n_lines, width)
+
+
+def padded(matrix: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """Copy a matrix into an aligned table, filling the extra columns with zeros."""
+    table = aligned(len(matrix), matrix.shape[1], dtype)
+    table[:, : matrix.shape[1]] = matrix
+    return table
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = VECTOR_BYTES * 8 // dtype.bitwidth
+        super().__init__(f"skcomplete.Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+@intrinsic
+def lanes(_: Any, array: Any) -> Any:
+    """The number of the array's elements in one vector."""
+    count = _Vector(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@intrinsic
+def read(_: Any, array: Any, offset: Any) -> Any:
+    """One element."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args))
+
+    return array.dtype(array, offset), generate
+
+
+@intrinsic
+def write(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Set one element."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        element = context.cast(builder, args[2], value, array.dtype)
+        builder.store(element, _address(context, builder, signature, args))
+
+    return types.void(array, offset, value), generate
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The vector that starts at an offset."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        address = builder.bitcast(_address(context, builder, signature, args), vector.as_pointer())
+        return builder.load(address, align=4)
+
+    return _Vector(array.dtype)(array, offset), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector at an offset."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args)
+        builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
+
+    return types.void(array, offset, vector), generate
+
+
+@intrinsic
+def splat(_: Any, array: Any, value: Any) -> Any:
+    """A vector of the array's type with one value in every lane."""
+    vector = _Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        element = context.cast(builder, args[1], value, array.dtype)
+        empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        first = builder.insert_element(empty, element, ir.IntType(32)(0))
+        return _shuffle(builder, first, [0] * vector.count)
+
+    return vector(array, value), generate
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c`` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0].type
+        name = f"llvm.fmuladd.v{a.count}f{a.dtype.bitwidth}"
+        kind = ir.FunctionType(vector, [vector] * 3)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return a(a, b, c), generate
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, count = args[0], vector.count
+        while count > 1:
+            count //= 2
+            low = _shuffle(builder, value, list(range(count)))
+            value = builder.fadd(low, _shuffle(builder, value, list(range(count, 2 * count))))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return vector.dtype(vector), generate
+
+
+def _lanewise(instruction: str) -> Any:
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args)
+
+        return a(a, b), generate
+
+    return intrinsic(operation)
+
+
+add, subtract, multiply, divide = map(_lanewise, ("fadd", "fsub", "fmul", "fdiv"))

@@ -1,0 +1,81 @@
+"""Descent: find the directions that stand out of the filtered residual.
+
+The residual is split into a "short" part, a few singular directions, and a "flat" rest.
+The same residual with random signs has no short part, so it shows the flat level.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .filter import filter_lines
+from .power import Operator, power, times
+from .residuals import CLIP, ResidualBlock, Residuals
+
+# How far a squared singular value must exceed the flat level, which is itself random.
+MARGIN = 1.15
+# Power stops when the energy in its block grows by less than this share in one step.
+POWER_PROGRESS, MOST_POWER_STEPS = 0.05, 10
+# Counts are raised by this share of their mean, or lines with few cells would dominate.
+COUNT_RIDGE = 0.5
+
+
+class Directions(NamedTuple):
+    """Candidates, the strongest first."""
+
+    factors: np.ndarray  # columns by candidates, of mean square 1
+    shares: np.ndarray  # of the residual's energy, that each would explain
+    n_short: int  # how many stand out
+    rows_set_aside: int
+    columns_set_aside: int
+
+
+def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Generator) -> Directions:
+    kept = filter_lines(residuals, alpha)
+    rows, columns = residuals.tally(*kept)
+    row_scales, column_scales = (
+        count_scales(rows.counts * kept.rows),
+        count_scales(columns.counts * kept.columns),
+    )
+    blocks = residuals.blocks.map(_scaled, row_scales, residuals.scale)
+    operator = Operator(blocks, column_scales, -CLIP, CLIP)
+
+    energy = 0.0
+    for n_steps, (values, vectors) in enumerate(power(operator, width, rng), start=1):  # noqa: B007
+        before, energy = energy, float(values.sum())
+        if energy <= (1 + POWER_PROGRESS) * before or n_steps == MOST_POWER_STEPS:
+            break
+    shuffled = power(replace(operator, salt=int(rng.integers(1, 2**40))), min(width, 16), rng)
+    flat = [next(shuffled)[0] for _ in range(n_steps)][-1].max(initial=0)
+
+    factors = vectors * column_scales[:, None]
+    counts = columns.counts * kept.columns
+    factors /= np.sqrt(counts @ factors**2 / max(counts.sum(), 1))
+    along, lengths = blocks.sum(_step_sums, factors.astype(np.float32))
+    # The least-squares step along a direction explains this much.
+    shares = along**2 / np.maximum(lengths, 1e-30) / max(columns.energies @ kept.columns, 1e-30)
+    n_aside = (int(np.count_nonzero(~side)) for side in kept)
+    return Directions(factors, shares, int(np.sum(values > MARGIN * flat)), *n_aside)
+
+
+def count_scales(counts: np.ndarray) -> np.ndarray:
+    """One over the root of each line's raised count; 0 for lines without cells."""
+    mean = counts.sum() / max(np.count_nonzero(counts), 1)
+    return ((counts > 0) / np.sqrt(np.maximum(counts + COUNT_RIDGE * mean, 1))).astype(np.float32)
+
+
+def _scaled(part: ResidualBlock, row_scales: np.ndarray, scale: float) -> tuple:
+    with np.errstate(over="ignore"):  # they are clipped when used
+        values = part.residuals * np.float32(1 / scale)
+    return part.block.cells, values, row_scales[part.block.span].copy()
+
+
+def _step_sums(part: tuple, factors: np.ndarray) -> tuple:
+    """For each direction D = u v', the sums of ``D * residual`` and ``D * D`` over the cells."""
+    if factors.shape[1] == 0:
+        return np.zeros(0), np.zeros(0)
+    scales = part[2][:, None]
+    projected = times(*part, factors, -CLIP, CLIP).astype(np.float64)
+    reach = times(*part, factors**2, 1, 1)
+    return np.sum(projected**2, axis=0), np.sum(projected**2 * reach * scales, axis=0)

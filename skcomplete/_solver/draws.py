@@ -1,0 +1,34 @@
+"""Draw whole rows from the model's posterior, for multiple imputation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._kernels.cells import Cells
+from .estimates import estimate
+from .folding import fold_in
+from .model import Model
+from .packing import unpack
+
+
+def draw(model: Model, cells: Cells, seed: int, row_seed: int) -> np.ndarray:
+    """Draw the columns by ``seed``, then each row given them, then the noise."""
+    columns = model.columns
+    means = _gaussian(columns.means, columns.covariances, model.center, np.random.default_rng(seed))
+    drawn = replace(model, columns=replace(columns, means=means), sharp=True)
+    rows, _ = fold_in(drawn, cells, uncertainty=True)
+    rng = np.random.default_rng(row_seed)
+    rows.means = _gaussian(rows.means, rows.covariances, model.center, rng)
+    values = estimate(drawn, rows)
+    sizes = np.sqrt(model.noise / np.outer(rows.weights, columns.weights)) * columns.scales
+    return values + sizes * rng.standard_normal(values.shape)
+
+
+def _gaussian(
+    means: np.ndarray, covariances: np.ndarray, center: bool, rng: np.random.Generator
+) -> np.ndarray:
+    values, vectors = np.linalg.eigh(unpack(covariances.astype(np.float64), means.shape[1]))
+    steps = np.sqrt(np.maximum(values, 0)) * rng.standard_normal(means.shape)
+    drawn = means + np.einsum("ijk,ik->ij", vectors, steps)
+    drawn[:, 0] *= center
+    return drawn

@@ -1,0 +1,120 @@
+"""Regress rows, or columns, on a fitted model that stays as it is."""
+
+import numpy as np
+
+from .._kernels.cells import Cells
+from .._kernels.threads import run
+from .filter import MISFIT, excess
+from .mending import LEAST_SCALE, regress_and_mend
+from .model import Columns, Model, Rows
+from .noise import line_weights
+from .packing import pack_for_trace, unpack
+from .pattern import count_feature, row_scales
+from .prior import ROUNDING_FLOOR
+from .regression import Crossing, regress
+from .rows import FrozenColumns
+from .scaling import LARGEST_VALUE, rescale
+
+
+def fold_in(model: Model, cells: Cells, *, uncertainty: bool = False) -> tuple[Rows, np.ndarray]:
+    """Return the rows, each found on its own, and a mask of the cells that were ignored."""
+    rows, positions, _ = fold_rows(model, cells, uncertainty)
+    ignored = np.zeros(cells.size, bool)
+    ignored[positions] = True
+    return rows, ignored
+
+
+def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> tuple[Rows, np.ndarray, np.ndarray]:
+    """Return the rows, the positions of ignored cells, and how badly each row fits, if at all."""
+    columns = model.columns
+    cells = _rescaled(cells, columns.centres, columns.scales)
+    touched, cells = _compact(cells)
+    weights = columns.weights[touched]
+    if model.partial:
+        weights = weights * columns.support[touched]
+    frozen = FrozenColumns(
+        columns.means[touched],
+        None if model.sharp else columns.covariances[touched],
+        weights,
+        model.row_ridge,
+        model.noise,
+        model.center,
+    )
+    constant, per_count = model.row_coefficients
+    prior_means = constant + count_feature(cells.counts, model.count_terms)[:, None] * per_count
+    if per_count.any():
+        prior_means += cells.sum_by_row(columns.pulls[touched]) * row_scales(cells)[:, None]
+    invert = uncertainty or model.partial
+    solved, ignored, crowded = regress_and_mend(cells, frozen, prior_means, invert)
+
+    counts = frozen.counts(cells)
+    if len(ignored):
+        counts = counts - np.diff(np.searchsorted(ignored, cells.indptr))
+    weights = line_weights(
+        counts, (solved.energies + solved.penalties) / model.noise, model.row_tail
+    )
+    badness, covariances = (counts == 0).astype(float), np.empty((cells.n_rows, 0), np.float32)
+    if solved.inverses is not None:
+        spare = counts - solved.fitted(model.row_ridge, counts, model.center)
+        ratios = solved.energies / np.maximum(spare, 1) / max(model.noise, LEAST_SCALE**2)
+        # Evenly spread cells would leave a variance of `unknowns / counts` times the noise.
+        variances = solved.inverses @ pack_for_trace(model.column_moments)
+        conditioned = model.rank + model.center >= model.beta**2 * counts * variances
+        badness = np.maximum(excess(ratios, spare, MISFIT), ~conditioned | (spare < 1))
+        badness[crowded] = np.maximum(ratios[crowded], MISFIT)
+        if uncertainty:
+            scales = model.noise / weights
+            covariances = np.minimum(solved.inverses * scales[:, None], 1e37).clip(-1e37)
+    rows = Rows(solved.means, covariances.astype(np.float32), weights, badness == 0)
+    if not counts.all():
+        rows.means[counts == 0] = model.average_row.means
+        if uncertainty:
+            rows.covariances[counts == 0] = model.average_row.covariances
+    return rows, ignored, badness
+
+
+def refit_columns(model: Model, positions: np.ndarray, by_column: Cells, rows: Rows) -> Columns:
+    """Regress some columns on the rows again. Position -1 is a new column."""
+    new = positions < 0
+    columns = model.columns.take(np.maximum(positions, 0))
+    for name, array in vars(columns).items():
+        array[new] = getattr(model.average_column, name)
+    owner, size = by_column.cell_rows(), model.rank + 1
+    values = (by_column.values - columns.centres[owner]) / columns.scales[owner]
+    touched, cells = _compact(by_column.with_values(values))
+    crossed = rows.take(touched)
+    weights = crossed.weights * (crossed.trusted if model.partial else 1)
+    crossing = Crossing.of(
+        crossed.means, None if model.sharp else crossed.covariances, weights, model.center
+    )
+    equations = np.concatenate(run(lambda at: crossing.equations(cells, at), cells.chunks))
+
+    # A column whose pattern the prior has not seen may be any column.
+    spread = unpack(model.average_column.covariances[0], size)
+    spread += np.diag(ROUNDING_FLOOR * np.diag(spread) + 1e-3 * model.noise)
+    general = model.noise * np.linalg.inv(spread)
+    for ridge, chosen in ((model.column_ridge, columns.patterned), (general, ~columns.patterned)):
+        strengths = np.minimum(1 / columns.weights[chosen], 4.0)
+        solved = regress(equations[chosen], ridge, columns.prior_means[chosen], True, strengths)
+        columns.means[chosen] = solved.means
+        columns.covariances[chosen] = solved.inverses * (model.noise * solved.strengths)[:, None]
+        spare = cells.counts[chosen] - solved.fitted(ridge, cells.counts[chosen], model.center)
+        columns.trusted[chosen] |= (spare >= 1) & columns.support[chosen]
+    return columns
+
+
+def _rescaled(cells: Cells, centres: np.ndarray, scales: np.ndarray) -> Cells:
+    cells = rescale(cells, centres, scales)
+    if cells.size and not max(cells.values.max(), -cells.values.min()) < LARGEST_VALUE:
+        raise ValueError(
+            f"A value is over {LARGEST_VALUE:.0e} times those seen in fit, which is too large to "
+            "compute with. If it stands for a missing value, replace it with NaN."
+        )
+    return cells
+
+
+def _compact(cells: Cells) -> tuple[np.ndarray | slice, Cells]:
+    """With few cells, renumber the columns so that only those touched need laying out."""
+    if cells.size >= cells.n_columns:
+        return slice(None), cells
+    return cells.indices, Cells(cells.indptr, np.arange(cells.size), cells.values, cells.size)

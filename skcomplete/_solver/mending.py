@@ -1,0 +1,92 @@
+"""Sparsify within a row: find the isolated gross errors, and regress without them.
+
+One gross error bends a row's fit until all its residuals look large. So the worst cell
+is taken out and the row regressed again, a few times over. If the rest then fits, the
+cells taken out are ignored. If not, the row has too many, and is left as it was.
+"""
+
+import numpy as np
+
+from .._kernels.cells import Cells
+from .._kernels.threads import run
+from .regression import Solved
+from .rows import FrozenColumns
+
+# A gross error is this many times its column's noise, or the common noise if that is more.
+GROSS = 10.0
+# Residuals under this share of the data's size are rounding, whatever the noise.
+LEAST_SCALE = 1e-8
+# "Isolated" is at most this many cells of a row, and this share of its spare cells.
+MOST_IGNORED, MOST_IGNORED_SHARE = 12, 0.25
+
+
+def regress_and_mend(
+    cells: Cells,
+    frozen: FrozenColumns,
+    prior_means: np.ndarray,
+    invert: bool,
+    residuals: np.ndarray | None = None,
+) -> tuple[Solved, np.ndarray, np.ndarray]:
+    """Return the rows, the positions of ignored cells, and the rows that cannot be mended.
+
+    ``residuals`` gets every cell's residual, and 0 for the ignored.
+    """
+    limit = GROSS * max(np.sqrt(frozen.noise), LEAST_SCALE)
+    solved = _regress(cells, frozen, prior_means, invert)
+    nothing = np.empty(0, np.intp)
+    if residuals is None:
+        if solved.energies.max(initial=0) <= limit**2:
+            return solved, nothing, nothing
+        residuals = np.empty(cells.size, np.float32)
+    _residuals(cells, frozen, solved.means, residuals)
+    gross = np.flatnonzero(np.abs(residuals) > limit)
+    gross = gross[_sizes(residuals[gross], cells.indices[gross], frozen) > limit]
+    if len(gross) == 0:
+        return solved, nothing, nothing
+
+    suspects = rows = np.unique(np.searchsorted(cells.indptr, gross, side="right") - 1)
+    part, places = cells.take(rows), cells.positions(rows)
+    left = residuals[places]
+    spare = frozen.counts(part) - solved.fitted(frozen.ridge, cells.counts, frozen.center)[rows]
+    allowed = np.minimum(np.ceil(MOST_IGNORED_SHARE * (spare - 2)), MOST_IGNORED)
+    removed, mended = nothing, [nothing]
+    while (go_on := allowed > 0).any():
+        sizes = _sizes(left, part.indices, frozen)
+        worst = np.lexsort((sizes, part.cell_rows()))[part.indptr[1:] - 1]
+        keep = np.repeat(go_on, part.counts)
+        keep[worst] = False
+        removed = np.append(removed, places[worst[go_on]])
+        part, places = part.keep(keep).take(np.flatnonzero(go_on)), places[keep]
+        rows, allowed = rows[go_on], allowed[go_on] - 1
+        again, left = _regress(part, frozen, prior_means[rows], invert), left[keep]
+        _residuals(part, frozen, again.means, left)
+        fits = np.maximum.reduceat(_sizes(left, part.indices, frozen), part.indptr[:-1]) <= limit
+        for whole, new in zip(solved, again, strict=True):
+            if whole is not None and new is not None:
+                whole[rows[fits]] = new[fits]
+        in_fit = np.repeat(fits, part.counts)
+        residuals[places[in_fit]] = left[in_fit]
+        mended.append(rows[fits])
+        allowed[fits] = 0
+    done = np.concatenate(mended)
+    ignored = np.sort(removed[np.isin(np.searchsorted(cells.indptr, removed, "right") - 1, done)])
+    residuals[ignored] = 0
+    return solved, ignored, np.setdiff1d(suspects, done)
+
+
+def _sizes(residuals: np.ndarray, columns: np.ndarray, frozen: FrozenColumns) -> np.ndarray:
+    return np.minimum(np.abs(residuals), 1e38) * np.sqrt(np.minimum(frozen.weights[columns], 1))
+
+
+def _regress(cells: Cells, frozen: FrozenColumns, prior_means: np.ndarray, invert: bool) -> Solved:
+    frozen.crossing  # noqa: B018  (built once, before the threads ask for it)
+    parts = run(lambda at: frozen.regress(cells, at, prior_means[at], invert), cells.chunks)
+    if len(parts) == 1:
+        return parts[0]
+    fields = zip(*parts, strict=True)
+    return Solved._make(None if field[0] is None else np.concatenate(field) for field in fields)
+
+
+def _residuals(cells: Cells, frozen: FrozenColumns, means: np.ndarray, out: np.ndarray) -> None:
+    unweighted = frozen.unweighted
+    run(lambda at: unweighted.energies(cells, at, means[at], out), cells.chunks)

@@ -1,0 +1,88 @@
+"""Power: leading singular vectors of a sparse matrix on the observed cells."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._kernels.cells import Cells
+from .._kernels.residuals import there_and_back
+from .._kernels.simd import aligned, padded
+from .._kernels.threads import run
+from .blocks import Blocks
+
+
+@dataclass(frozen=True)
+class Operator:
+    """Which matrix: values clipped to a range, with scaled rows and columns.
+
+    Blocks hold ``(cells, float32 values, row scales)``. A range of one point gives the
+    mask; a ``salt`` other than 0 gives every cell a random sign.
+    """
+
+    blocks: Blocks
+    column_scales: np.ndarray
+    low: float
+    high: float
+    salt: int = 0
+
+    def gram_times(self, basis: np.ndarray) -> np.ndarray:
+        """``A' A basis``."""
+        scales = self.column_scales.astype(np.float32)[:, None]
+        table = basis * scales
+        (product,) = self.blocks.sum(_gram_times, table, self.low, self.high, self.salt)
+        return product[:, : basis.shape[1]] * scales
+
+
+def power(
+    operator: Operator, width: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield ever better squared singular values, falling, and right singular vectors."""
+    basis = rng.random((len(operator.column_scales), width), np.float32) - np.float32(0.5)
+    basis *= (operator.column_scales > 0)[:, None]
+    basis = basis @ _whitening(basis)[1]
+    while basis.shape[1]:
+        product = operator.gram_times(basis)
+        values, whitening = _whitening(product)
+        basis = product @ whitening
+        yield np.sqrt(values), basis
+    while True:
+        yield np.zeros(0), basis
+
+
+def times(
+    cells: Cells, values: np.ndarray, scales: np.ndarray, table: np.ndarray, low: float, high: float
+) -> np.ndarray:
+    """``A table``, without column scales."""
+    return _passes((cells, values, scales), table, low, high, 0, False)[0][:, : table.shape[1]]
+
+
+def _whitening(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Gram matrix's eigenvalues above rounding, and what makes the vectors orthonormal."""
+    values, axes = np.linalg.eigh((vectors.T @ vectors).astype(np.float64))
+    kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1]
+    return values[kept], (axes[:, kept] / np.sqrt(values[kept])).astype(np.float32)
+
+
+def _gram_times(part: Any, table: np.ndarray, low: float, high: float, salt: int) -> tuple:
+    return (_passes(part, table, low, high, salt, True)[1],)
+
+
+def _passes(part: Any, table: np.ndarray, low: float, high: float, salt: int, back: bool) -> tuple:
+    cells, values, scales = part
+    table, limits = padded(table, np.float32), (np.float32(low), np.float32(high))
+    by_row = aligned(cells.n_rows, table.shape[1], np.float32, zero=False)
+
+    def multiply(at: slice) -> np.ndarray:
+        by_column = aligned(cells.n_columns if back else 0, table.shape[1], np.float32)
+        indptr = cells.indptr[at.start : at.stop + 1]
+        there_and_back(
+            indptr, cells.indices, values, *limits, salt, scales[at], table, by_row[at], by_column
+        )
+        return by_column
+
+    first, *others = run(multiply, cells.scatter_chunks if back else cells.chunks)
+    for other in others:
+        first += other
+    return by_row, first

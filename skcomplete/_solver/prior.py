@@ -1,0 +1,151 @@
+"""The prior of one side's parameters, learned from all its lines.
+
+A line's ``(offset, factors)`` is Gaussian around a ridge regression on its features.
+The first feature is a constant; the others may be anything known about the line.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .packing import unpack
+
+# No direction's prior variance is let fall under this share of the noise, so that one
+# that has vanished can come back, nor under this share of the others it is mixed with.
+NOISE_FLOOR, ROUNDING_FLOOR = 1e-3, 1e-12
+# A new feature's ridge, as a share of the number of lines.
+FIRST_FEATURE_RIDGE = 0.05
+
+
+class LineSums(NamedTuple):
+    """Sums over the anchoring lines of one side."""
+
+    n_lines: float
+    weight: float
+    fitted: float  # degrees of freedom taken from the cells
+    gram: np.ndarray  # of (features, means), by weight
+    spread: np.ndarray  # covariances, packed
+    cell_gram: np.ndarray  # of (1, means), by weight and number of cells
+    cell_spread: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        features: np.ndarray,
+        means: np.ndarray,
+        spreads: np.ndarray | None,
+        scales: np.ndarray,
+        weights: np.ndarray,
+        counts: np.ndarray,
+        fitted: np.ndarray,
+    ) -> "LineSums":
+        """Lines of weight 0 are left out; weight times covariance is ``scales * spreads``."""
+        kept, size = weights > 0, means.shape[1]
+        both = np.concatenate([features, means], axis=1) * np.sqrt(weights)[:, None]
+        by_cell = both[:, np.r_[0, -size:0]] * np.sqrt(counts)[:, None]
+        totals = np.zeros((2, size * (size + 1) // 2))
+        if spreads is not None:
+            totals += np.array([scales * kept, scales * kept * counts], spreads.dtype) @ spreads
+        sums = float(kept.sum()), float(weights.sum()), float(fitted @ kept)
+        return cls(*sums, both.T @ both, totals[0], by_cell.T @ by_cell, totals[1])
+
+
+@dataclass(frozen=True)
+class Prior:
+    coefficients: np.ndarray  # features by parameters
+    covariance: np.ndarray
+    feature_ridges: np.ndarray
+    # The parameters' mean and covariance over the observed cells, and that part of the
+    # covariance which comes from the lines' means.
+    cell_mean: np.ndarray
+    cell_covariance: np.ndarray
+    cell_signal: np.ndarray
+
+    @classmethod
+    def of_offsets(cls, variance: float) -> "Prior":
+        square = np.full((1, 1), variance)
+        return cls(np.zeros((1, 1)), square, np.zeros(1), np.zeros(1), square, square)
+
+    def ridge(self, noise: float, other: "Prior") -> np.ndarray:
+        """The noise variance times the inverse covariance, given the other side's prior."""
+        sizes = np.diag(other.cell_covariance) + other.cell_mean**2
+        sizes[0] = 1
+        floor = NOISE_FLOOR * noise / np.maximum(sizes, NOISE_FLOOR * noise)
+        covariance = self.covariance + np.diag(floor + ROUNDING_FLOOR * np.diag(self.covariance))
+        roots = np.sqrt(np.diag(covariance))
+        values, vectors = np.linalg.eigh(covariance / np.outer(roots, roots))
+        half = vectors / np.sqrt(np.maximum(values, ROUNDING_FLOOR)) / roots[:, None]
+        return noise * half @ half.T
+
+    def learn(self, sums: LineSums, precision: np.ndarray, center: bool) -> "Prior":
+        """One step of expectation maximisation; ``precision`` inverts the old covariance."""
+        if sums.weight == 0 or sums.cell_gram[0, 0] == 0:
+            return self
+        n_features, size = self.coefficients.shape
+        gram, cross = sums.gram[:n_features, :n_features], sums.gram[:n_features, n_features:]
+        coefficients = np.linalg.solve(gram + np.diag(self.feature_ridges), cross)
+        covariance = sums.gram[n_features:, n_features:] - coefficients.T @ cross
+        covariance += unpack(sums.spread, size)
+        # The subtraction can leave a negative rounding error.
+        rounding = ROUNDING_FLOOR * np.diag(sums.gram)[n_features:]
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), rounding))
+
+        # Each feature's ridge follows the evidence for it. A line says only as much
+        # about the coefficients as its cells say about the line.
+        informed = np.diag(gram) * sums.fitted / (sums.n_lines * size)
+        determined = informed / (informed + self.feature_ridges + 1e-300)
+        sizes = np.einsum("ij,ij->i", coefficients @ precision, coefficients) / size
+        ridges = (sums.n_lines**-1 + determined) / (sizes + sums.n_lines**-2 * 1e-1)
+        ridges = np.clip(ridges, 1.0, None)
+        ridges[0] = 0
+
+        moments = sums.cell_gram / sums.cell_gram[0, 0]
+        mean = moments[0, 1:]
+        signal = moments[1:, 1:] - np.outer(mean, mean)
+        np.fill_diagonal(signal, np.maximum(np.diag(signal), 0))
+        spread = unpack(sums.cell_spread, size) / sums.cell_gram[0, 0]
+        covariance /= sums.weight
+        if not center:
+            covariance[0], covariance[:, 0], covariance[0, 0] = 0, 0, 1
+        return Prior(coefficients, covariance, ridges, mean, signal + spread, signal)
+
+    def with_features(self, n_features: int, n_lines: int) -> "Prior":
+        """Append features, which start with no effect."""
+        return replace(
+            self,
+            coefficients=np.pad(self.coefficients, ((0, n_features), (0, 0))),
+            feature_ridges=np.append(
+                self.feature_ridges, np.full(n_features, 1 + FIRST_FEATURE_RIDGE * n_lines)
+            ),
+        )
+
+    def with_directions(self, variances: np.ndarray) -> "Prior":
+        """Append independent factors of mean 0."""
+
+        def grown(matrix: np.ndarray) -> np.ndarray:
+            result = np.diag(np.append(np.zeros(len(matrix)), variances))
+            result[: len(matrix), : len(matrix)] = matrix
+            return result
+
+        return Prior(
+            np.pad(self.coefficients, ((0, 0), (0, len(variances)))),
+            grown(self.covariance),
+            self.feature_ridges,
+            np.pad(self.cell_mean, (0, len(variances))),
+            grown(self.cell_covariance),
+            grown(self.cell_signal),
+        )
+
+    def transformed(self, matrix: np.ndarray, shift: np.ndarray) -> "Prior":
+        """The prior of ``matrix @ parameters + shift``."""
+        coefficients = self.coefficients @ matrix.T
+        coefficients[0] += shift
+        return Prior(
+            coefficients,
+            matrix @ self.covariance @ matrix.T,
+            self.feature_ridges,
+            matrix @ self.cell_mean + shift,
+            matrix @ self.cell_covariance @ matrix.T,
+            matrix @ self.cell_signal @ matrix.T,
+        )

@@ -1,0 +1,163 @@
+"""Choose the units the solver works in, and recognise a rating scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.cells import Cells
+from .blocks import Block, Blocks, RawBlock
+from .estimate_norm import estimate_norm, subsample
+from .settings import Settings
+
+# A rating scale has at most this many evenly spaced levels (0 to 10 in halves)...
+MOST_LEVELS = 21
+# ...each used this often on average, and holding this share of the values. The rest
+# may be averages of repeated ratings.
+USES_PER_LEVEL, SHARE_ON_LEVELS = 3, 0.9
+# Columns are in different units if their spreads differ this much, or their centres
+# by this many spreads. Sparser matrices than a table differ as much by chance.
+UNITS_RATIO, TABLE_DENSITY = 4.0, 0.15
+# For those, the ratio between the loudest and the quietest tenth of the columns.
+SPARSE_UNITS_RATIO = 100.0
+# The share of a column's values, at each end, that cannot move its centre or spread.
+WINSORISED = 0.02
+MOST_SORTED_CELLS = 200_000
+# Squares of values beyond this many typical sizes overflow in the normal equations.
+LARGEST_VALUE = 1e100
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The solver sees ``(value - centres[column]) / scales[column]``."""
+
+    centres: np.ndarray
+    scales: np.ndarray
+    counts: np.ndarray  # observed cells per column
+    n_rows: int  # rows with any
+    largest: float  # a bound on the size of what the solver sees
+    value_range: tuple[float, float] | None
+
+
+def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
+    counts, n_rows, samples, ends = blocks.sum(_describe, blocks.size, settings.seed)
+    sample, low, high = np.concatenate(samples), float(min(ends)), float(max(ends))
+    centre = float(np.median(sample)) if settings.center else 0.0
+    reach = max(high - centre, centre - low)
+    scale = estimate_norm(sample - centre) or reach or abs(centre) or 1.0
+    centres, scales = np.full(len(counts), centre), np.full(len(counts), scale)
+    is_rating = _is_rating_scale(sample, low, high)
+    if settings.scale is True or (settings.scale == "auto" and not is_rating):
+        means, spreads, known = _column_units(blocks, centre, scale, settings.center)
+        is_table = blocks.size >= TABLE_DENSITY * n_rows * np.count_nonzero(counts)
+        if settings.scale is True or _units_differ(means[known], spreads[known], is_table):
+            centres, scales = means if settings.center else centres, spreads
+        else:
+            is_rating = low in (0, 1) and high == 100 and bool(np.all(sample % 1 == 0))
+    largest = float(np.max(np.maximum(high - centres, centres - low) / scales))
+    if not reach / scale < LARGEST_VALUE:
+        raise ValueError(
+            f"The values run from {low:.3g} to {high:.3g} but typically differ by {scale:.3g}, "
+            "which is too wide a range to compute with. If the extremes stand for missing "
+            "values, replace them with NaN."
+        )
+    value_range = settings.value_range
+    if isinstance(value_range, str):
+        value_range = (low, high) if is_rating else None
+    return Scaling(centres, scales, counts, n_rows, largest, value_range)
+
+
+def rescale(cells: Cells, centres: np.ndarray, scales: np.ndarray) -> Cells:
+    """The cells in the solver's units."""
+    if cells.size > len(scales) and np.ptp(scales) == 0 and np.ptp(centres) == 0:
+        values = np.subtract(cells.values, centres[0], dtype=np.float64)
+        values /= scales[0]
+        return cells.with_values(values)
+    return cells.with_values((cells.values - centres[cells.indices]) / scales[cells.indices])
+
+
+def prepare(block: RawBlock, centres: np.ndarray, scales: np.ndarray) -> Block:
+    cells = rescale(block.cells, centres, scales)
+    constant = np.ones((cells.n_rows, 1))
+    return Block(
+        block.first_row, cells, cells.transpose(), constant, cells.counts > 0, cells.counts
+    )
+
+
+def _describe(block: RawBlock, n_in_all: int, seed: int) -> tuple:
+    cells = block.cells
+    return (
+        cells.column_counts(),
+        int(np.count_nonzero(cells.counts)),
+        [subsample(cells.values, n_in_all, seed + block.first_row)],
+        [cells.values.min(), cells.values.max()] if cells.size else [],
+    )
+
+
+def _is_rating_scale(sample: np.ndarray, low: float, high: float) -> bool:
+    if high == low or not np.isfinite(high - low):
+        return False
+    places = (sample[:2000] - low) / (high - low)
+    if len(places) < USES_PER_LEVEL * len(np.unique(places)):
+        return False
+    steps = np.arange(1, MOST_LEVELS)[:, None] * places
+    on_level = np.abs(steps - np.rint(steps)) < 1e-5
+    # Beside one huge value, all the others look like the lowest level.
+    distinct = len(np.unique(places[on_level[on_level.sum(axis=1).argmax()]]))
+    return on_level.mean(axis=1).max() >= SHARE_ON_LEVELS and distinct <= MOST_LEVELS
+
+
+def _column_units(
+    blocks: Blocks, centre: float, scale: float, center: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each column's centre and spread, and whether it has enough varied values to tell."""
+    share = min(1.0, max(MOST_SORTED_CELLS, 8 * blocks.shape[1]) / blocks.size)
+    counts, sums, squares, plain_squares = blocks.sum(_column_moments, scale, share, center)
+    seen = np.maximum(counts, 1)
+    means = np.where(counts > 0, scale * sums / seen, centre)
+    # A flag that is rarely set has no spread left once it is winsorised.
+    spreads = scale * np.sqrt(np.where(squares > 0, squares, plain_squares) / seen)
+    varied = spreads > 1e-14 * np.abs(means)
+    usual = np.median(spreads[varied]) if varied.any() else scale
+    spreads = np.where(varied, spreads, np.maximum(usual, 1e-3 * np.abs(means)))
+    return means, spreads, varied & (counts >= 4)
+
+
+def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -> tuple:
+    cells = block.cells
+    if share < 1:
+        rows = np.arange(cells.n_rows)
+        cells = cells.take(rows[np.random.default_rng(block.first_row).random(len(rows)) < share])
+    cells = cells.with_values(cells.values.astype(np.float64) / scale).transpose()
+    column, counts = cells.cell_rows(), cells.counts
+    values = cells.values[np.argsort(column + 0.5 * _ranks(cells.values))]
+    cut = np.rint(WINSORISED * counts).astype(int)
+    places = np.clip(
+        np.arange(cells.size),
+        (cells.indptr[:-1] + cut)[column],
+        (cells.indptr[1:] - 1 - cut)[column],
+    )
+
+    def total(terms: np.ndarray) -> np.ndarray:
+        return np.bincount(column, terms, cells.n_rows)
+
+    sums = total(values[places])
+    middle = values[(cells.indptr[:-1] + counts // 2)[column]]
+    means = center * (middle + (total(values[places] - middle) / np.maximum(counts, 1))[column])
+    with np.errstate(over="ignore"):
+        return counts, sums, total((values[places] - means) ** 2), total((values - means) ** 2)
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    ranks = np.empty(len(values))
+    ranks[np.argsort(values)] = np.linspace(0, 1, len(values))
+    return ranks
+
+
+def _units_differ(means: np.ndarray, spreads: np.ndarray, is_table: bool) -> bool:
+    if len(spreads) < 2:
+        return False
+    if is_table:
+        apart = np.ptp(means) > UNITS_RATIO**2 * np.median(spreads)
+        return bool(apart or spreads.max() > UNITS_RATIO * spreads.min())
+    quiet, loud = np.quantile(spreads, [0.1, 0.9])
+    return bool(loud > SPARSE_UNITS_RATIO * quiet)

@@ -1,0 +1,93 @@
+"""What the solver knows between two sweeps: the columns, and priors for both sides."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .packing import packed_size
+from .prior import Prior
+from .rows import FINE_NOISE, FrozenColumns
+
+# float32 serves while the noise variance is far above its rounding, and nothing overflows.
+COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
+# A line's uncertainty is dropped once the noise is this small beside the weakest direction.
+SHARP_NOISE = 1e-2
+
+
+@dataclass(frozen=True)
+class State:
+    means: np.ndarray  # each column's (offset, factors)
+    covariances: np.ndarray | None  # packed
+    weights: np.ndarray
+    anchors: np.ndarray  # the columns that rows are regressed on
+    counts: np.ndarray
+    features: np.ndarray
+    row_prior: Prior
+    column_prior: Prior
+    center: bool
+    largest: float  # a bound on the values
+    noise: float = 1.0  # variance, at weight 1
+    row_tail: float = 8.0
+    column_tail: float = 8.0
+
+    @classmethod
+    def start(cls, counts: np.ndarray, center: bool, largest: float) -> "State":
+        """Rank 0, with offsets as large as the noise."""
+        zeros, prior = np.zeros((len(counts), 1)), Prior.of_offsets(1.0)
+        weights, features = np.ones(len(counts)), np.ones((len(counts), 1))
+        return cls(
+            zeros, zeros, weights, counts > 0, counts, features, prior, prior, center, largest
+        )
+
+    @property
+    def rank(self) -> int:
+        return self.means.shape[1] - 1
+
+    @property
+    def energies(self) -> np.ndarray:
+        """The mean square that each direction adds to a cell."""
+        rows, columns = self.row_prior, self.column_prior
+        energies = np.diag(rows.cell_signal) * np.diag(columns.cell_signal)
+        if not self.center:
+            energies = (np.diag(rows.cell_signal) + rows.cell_mean**2) * (
+                np.diag(columns.cell_signal) + columns.cell_mean**2
+            )
+        return energies[1:]
+
+    @property
+    def sharp(self) -> bool:
+        """Whether the lines' means can be taken as exact."""
+        weakest = self.energies.min() if self.rank else 0.0
+        return self.noise < max(FINE_NOISE, SHARP_NOISE * weakest)
+
+    def frozen(self) -> FrozenColumns:
+        coarse = self.noise > COARSE_NOISE and self.largest < COARSE_LARGEST and not self.sharp
+        covariances = self.covariances
+        if self.sharp:
+            covariances = None
+        elif covariances is None:
+            covariances = np.zeros((len(self.means), packed_size(self.rank + 1)))
+        return FrozenColumns(
+            self.means,
+            covariances,
+            self.weights * self.anchors,
+            self.row_prior.ridge(self.noise, self.column_prior),
+            self.noise,
+            self.center,
+            np.float32 if coarse else np.float64,
+        )
+
+    def with_directions(self, factors: np.ndarray, energies: np.ndarray) -> "State":
+        """Append column factors of mean square 1, for directions of these energies."""
+        covariances, size = self.covariances, self.rank + 1 + len(energies)
+        if covariances is not None:
+            covariances = np.pad(
+                covariances, ((0, 0), (0, packed_size(size) - covariances.shape[1]))
+            )
+        return replace(
+            self,
+            means=np.hstack([self.means, factors]),
+            covariances=covariances,
+            row_prior=self.row_prior.with_directions(energies),
+            column_prior=self.column_prior.with_directions(np.ones(len(energies))),
+        )
