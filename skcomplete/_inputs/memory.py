@@ -30,7 +30,7 @@ def require_memory(n_bytes: float, what: str, way_out: str) -> None:
 
 
 def available_bytes() -> float:
-    """Return the least that the machine, the cgroup and the resource limits leave; inf if unknown."""
+    """Return the least that the machine, the cgroup and the resource limits leave, or inf."""
     used = _read_sizes(PROC / "self/status")
     left = [
         _machine_bytes(),

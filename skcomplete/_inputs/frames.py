@@ -1,0 +1,88 @@
+"""Cells of a pandas or polars DataFrame, and the matching of its columns by label."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._solver import Cells
+from .dense import Column, cells_of_columns, cells_of_numbers, observed
+from .numbers import float_dtype, read_numbers, show
+
+# Enough labels in a message to recognise the mistake.
+LABELS_SHOWN = 5
+
+
+def is_polars(X: Any) -> bool:
+    """Tell whether X is a polars DataFrame, without importing polars."""
+    return "polars" in sys.modules and isinstance(X, sys.modules["polars"].DataFrame)
+
+
+def read_pandas(frame: pd.DataFrame) -> Cells:
+    """Read a frame; sparse columns are never made dense."""
+    dtypes = set(frame.dtypes.tolist())
+    if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        return cells_of_numbers(frame.to_numpy(dtype=np.result_type(*map(float_dtype, dtypes))))
+    columns = (_read_series(series, f"X, column {show(label)}") for label, series in frame.items())
+    return cells_of_columns(columns, len(frame))
+
+
+def _read_series(series: pd.Series, where: str) -> Column:
+    if not isinstance(series.dtype, pd.SparseDtype):
+        return observed(read_numbers(series, where))
+    if not pd.isna(series.dtype.fill_value):
+        return observed(read_numbers(series.sparse.to_dense(), where))
+    stored = series.array.sp_index.to_int_index().indices
+    kept, values = observed(read_numbers(series.array.sp_values, where, series.index[stored]))
+    return stored[kept], values
+
+
+def read_polars(frame: Any) -> Cells:
+    """Read a frame column by column, which needs no pyarrow."""
+    columns = []
+    for series in frame.iter_columns():
+        # polars would hand over narrow integers with nulls as float32.
+        values = (series.cast(float) if series.dtype.is_integer() else series).to_numpy()
+        columns.append(observed(read_numbers(values, f"X, column {series.name!r}")))
+    return cells_of_columns(columns, frame.height)
+
+
+def require_unique(labels: pd.Index) -> None:
+    """Refuse column labels that cannot be told apart."""
+    if not labels.is_unique:
+        raise ValueError(
+            f"X has more than one column labelled {_list(labels[labels.duplicated()].unique())}. "
+            "Columns are matched by label, so rename or merge them."
+        )
+
+
+def match_columns(cells: Cells, labels: pd.Index, fitted: pd.Index) -> Cells:
+    """Move each column to the place its label had in `fit`; absent ones stay empty."""
+    if labels.equals(fitted):
+        return cells
+    # As objects, labels match by equality: pandas would also parse text and look into intervals.
+    places = _as_objects(fitted).get_indexer(_as_objects(labels))
+    if (places < 0).any():
+        unknown = labels[places < 0]
+        raise ValueError(
+            f"X has {len(unknown)} column(s) that fit did not see: {_list(unknown)}. "
+            f"The fitted columns are {_list(fitted)}. Drop the unknown ones, give them the "
+            "labels and label type used in fit, or fit again."
+        )
+    table = sparse.csr_array(
+        (cells.values.copy(), places[cells.indices], cells.indptr),
+        shape=(cells.n_rows, len(fitted)),
+    )
+    table.sort_indices()
+    return Cells(table.indptr, table.indices, table.data, len(fitted))
+
+
+def _as_objects(labels: pd.Index) -> pd.Index:
+    return labels.to_flat_index().astype(object)
+
+
+def _list(labels: pd.Index) -> str:
+    shown = ", ".join(map(show, labels[:LABELS_SHOWN]))
+    return shown if len(labels) <= LABELS_SHOWN else f"{shown}, ..."

@@ -1,0 +1,82 @@
+"""Cells of a SciPy sparse matrix: an absent entry is missing and a stored 0 is observed."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._solver import Cells
+from .dense import require_two_dimensions
+from .memory import TooLargeError, require_memory
+from .numbers import float_dtype
+from .pairs import cells_from_pairs
+
+# The kernels hold positions as int32.
+MAX_SIDE = np.iinfo(np.int32).max
+
+# Sorting by row takes a few 8-byte counters for each row and column, even an empty one.
+BYTES_PER_LINE = 32
+
+RAW_IDS = (
+    "Most of its rows or columns are empty, as happens when raw ids are used as positions. "
+    "Give the (user, item, rating) table to RatingRegressor, which takes any ids."
+)
+
+
+def read_sparse(X: Any) -> Cells:
+    """Read any format. A CSR matrix in canonical form is used as it is, with no copy."""
+    require_two_dimensions(X.shape)
+    if X.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: X has dtype {X.dtype}.")
+    _require_room(X.shape)
+    if X.format in ("dia", "bsr"):
+        X = _without_padding(X)
+    if X.format in ("coo", "dok"):
+        triples = X.tocoo()
+        return _from_triples(triples.row, triples.col, triples.data, X.shape)
+
+    X = X.tocsr()
+    # A fresh wrapper, because SciPy's remembered flag is wrong once indices are reassigned.
+    table = sparse.csr_array((X.data, X.indices, X.indptr), shape=X.shape)
+    if table.nnz and not 0 <= table.indices.min() <= table.indices.max() < X.shape[1]:
+        raise ValueError(f"X has column indices outside its shape {X.shape}.")
+    if not table.has_canonical_format:
+        triples = table.tocoo()
+        return _from_triples(triples.row, triples.col, triples.data, X.shape)
+    values = np.ascontiguousarray(table.data, dtype=float_dtype(X.dtype))
+    cells = Cells(table.indptr, table.indices, values, X.shape[1])
+    missing = np.isnan(values)
+    return cells.keep(~missing) if missing.any() else cells
+
+
+def _require_room(shape: tuple[int, int]) -> None:
+    what = f"X, of {shape[0]:,} rows by {shape[1]:,} columns,"
+    if max(shape) > MAX_SIDE:
+        raise TooLargeError(f"{what} is past the limit of {MAX_SIDE:,} a side. {RAW_IDS}")
+    require_memory(BYTES_PER_LINE * sum(map(int, shape)), what, RAW_IDS)
+
+
+def _without_padding(X: Any) -> Any:
+    """Drop the zeros with which DIA and BSR fill up their diagonals and blocks."""
+    triples = X.tocoo(copy=True)
+    if X.format == "dia" or X.blocksize != (1, 1):
+        triples.eliminate_zeros()
+    if triples.nnz < X.nnz:
+        warnings.warn(
+            f"The {X.format.upper()} format pads with zeros, so the zeros of X are read as "
+            "missing. If some of them were observed, build X as CSR or COO.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return triples
+
+
+def _from_triples(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+) -> Cells:
+    values = values.astype(float_dtype(values.dtype), copy=False)
+    present = ~np.isnan(values)
+    if not present.all():
+        rows, columns, values = rows[present], columns[present], values[present]
+    return cells_from_pairs(rows, columns, values, shape)

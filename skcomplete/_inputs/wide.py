@@ -1,0 +1,70 @@
+"""Read a table of rows by columns from any container."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._solver import Cells
+from .dense import read_array
+from .frames import is_polars, read_pandas, read_polars, require_unique
+from .numbers import infinity_error, show
+from .scipy_sparse import read_sparse
+
+
+@dataclass
+class Table:
+    """Observed cells with their labels. A polars frame has columns but no index."""
+
+    cells: Cells
+    index: pd.Index | None = None
+    columns: pd.Index | None = None
+
+
+def read_table(X: Any, first_row: int = 0) -> Table:
+    """Return the observed cells of X, which may share its memory.
+
+    `first_row` is added to the row positions in error messages, for X that is one block of a
+    larger table.
+    """
+    if sparse.issparse(X):
+        table = Table(read_sparse(X))
+    elif is_polars(X):
+        table = Table(read_polars(X), columns=pd.Index(X.columns))
+    elif isinstance(X, pd.DataFrame):
+        require_unique(X.columns)
+        table = Table(read_pandas(X), X.index, X.columns)
+    elif hasattr(X, "to_pandas") and len(getattr(X, "shape", ())) == 2:
+        return read_table(X.to_pandas())  # Arrow and xarray: as an array they lose their labels.
+    else:
+        table = Table(read_array(X, first_row))
+    _require_finite(table, first_row)
+    return table
+
+
+def warn_if_zeros_mean_missing(shape: tuple[int, int], n_cells: int, n_zeros: int) -> None:
+    """Warn of a dense table whose gaps seem to have been filled with zeros."""
+    if n_cells == shape[0] * shape[1] and 2 * n_zeros > n_cells:
+        warnings.warn(
+            f"X has no NaN and {n_zeros / n_cells:.0%} of it is zeros. Zeros count as ratings. "
+            "If they mean unrated, replace them with NaN or pass scipy.sparse.csr_array(X).",
+            UserWarning,
+            stacklevel=3,
+        )
+
+
+def _require_finite(table: Table, first_row: int) -> None:
+    cells = table.cells
+    finite = np.isfinite(cells.values)
+    if finite.all():
+        return
+    cell = finite.argmin()
+    row = np.searchsorted(cells.indptr, cell, side="right") - 1
+    column = cells.indices[cell]
+    raise infinity_error(
+        f"X, column {show(column if table.columns is None else table.columns[column])}",
+        first_row + row if table.index is None else table.index[row],
+    )
