@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-from skcomplete._estimators.stored_labels import labels_from_state, labels_to_state
+from .stored_labels import labels_from_state, labels_to_state
 
 # Raise this when the stored state changes, and convert older states in __setstate__.
 FORMAT = 1

@@ -1,0 +1,36 @@
+"""Refuse a fit or a result that cannot be held in memory, before allocating it."""
+
+import math
+
+import numpy as np
+
+from .._inputs.memory import require_memory
+from .._inputs.scipy_sparse import RAW_IDS
+from .._solver import working_bytes
+
+SMALLER_RESULT = (
+    'Ask for less: output="factors", predict(X, cells=...), RatingRegressor.recommend, '
+    "or fewer rows at a time."
+)
+
+
+def require_room_to_fit(shape: tuple[int, int], n_cells: int, rank: int | None) -> None:
+    """Check the solver's working memory."""
+    n_rows, n_columns = map(int, shape)
+    if max(shape) > 2 * n_cells:
+        way_out = RAW_IDS
+    else:
+        way_out = "Give a lower rank, or fit on a Dask cluster if the rank is already low."
+    require_memory(
+        working_bytes(n_rows, n_columns, int(n_cells), rank and min(rank, n_rows, n_columns)),
+        f"Fitting {n_rows:,} rows by {n_columns:,} columns with rank={rank or 'auto'}",
+        way_out,
+    )
+
+
+def allocate(shape: tuple[int, ...], dtype: np.dtype, way_out: str = SMALLER_RESULT) -> np.ndarray:
+    """Return zeros for a dense result."""
+    size = " x ".join(f"{side:,}" for side in shape)
+    n_bytes = math.prod(map(int, shape)) * dtype.itemsize
+    require_memory(n_bytes, f"A dense result of {size} values", way_out)
+    return np.zeros(shape, dtype)

@@ -1,0 +1,87 @@
+"""What each parameter of the estimators may be."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+
+def _is_integer(value: Any, least: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _is_word(value: Any, *words: str) -> bool:
+    return isinstance(value, str) and value in words
+
+
+def _is_range(value: Any) -> bool:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    is_pair = isinstance(value, tuple | list) and len(value) == 2
+    return is_pair and all(map(_is_number, value)) and value[0] < value[1]
+
+
+def _is_random_state(value: Any) -> bool:
+    is_generator = isinstance(value, np.random.RandomState | np.random.Generator)
+    return value is None or is_generator or (_is_integer(value, 0) and value < 2**32)
+
+
+COUNT = ("an integer of at least 1", lambda v: _is_integer(v, 1))
+FLAG = ("True or False", _is_flag)
+
+RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
+    "rank": ("'auto' or an integer of at least 1", lambda v: _is_word(v, "auto") or COUNT[1](v)),
+    "alpha": ("a number from 0 to 0.5", lambda v: _is_number(v) and 0 <= v <= 0.5),
+    "beta": ("a number above 0 and below 1", lambda v: _is_number(v) and 0 < v < 1),
+    "mu": ("a number of at least 1", lambda v: _is_number(v) and v >= 1),
+    "center": FLAG,
+    "scale": ("'auto', True or False", lambda v: _is_word(v, "auto") or _is_flag(v)),
+    "use_pattern": FLAG,
+    "value_range": (
+        "'auto', None or (low, high) with low < high",
+        lambda v: v is None or _is_word(v, "auto") or _is_range(v),
+    ),
+    "output": ("'completed' or 'factors'", lambda v: _is_word(v, "completed", "factors")),
+    "n_trials": COUNT,
+    "tol": ("a finite number of at least 0", lambda v: _is_number(v) and 0 <= v < math.inf),
+    "max_iter": COUNT,
+    "n_threads": (
+        "None (all cores) or an integer of at least 1",
+        lambda v: v is None or _is_integer(v, 1),
+    ),
+    "random_state": (
+        "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator",
+        _is_random_state,
+    ),
+    "verbose": ("an integer of at least 0", lambda v: _is_flag(v) or _is_integer(v, 0)),
+    "untrusted": ("'baseline' or 'nan'", lambda v: _is_word(v, "baseline", "nan")),
+    "n_draws": COUNT,
+    "duplicates": ("'mean', 'last' or 'error'", lambda v: _is_word(v, "mean", "last", "error")),
+    "unknown": ("'baseline', 'nan' or 'error'", lambda v: _is_word(v, "baseline", "nan", "error")),
+    "n": COUNT,
+}
+
+
+def check_parameter(name: str, value: Any) -> None:
+    """Raise a ValueError that names the parameter and says what it may be."""
+    allowed, accepts = RULES[name]
+    if not accepts(value):
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def draw_seed(random_state: Any) -> int:
+    """Turn a `random_state` argument into one integer."""
+    check_parameter("random_state", random_state)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31 - 1))
+    return int(check_random_state(random_state).randint(2**31 - 1))

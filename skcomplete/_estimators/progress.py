@@ -1,0 +1,22 @@
+"""The progress bar of `verbose=1`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+
+@contextmanager
+def progress_bar(shown: bool, most_sweeps: int) -> Iterator[Callable[[float], None] | None]:
+    """Yield the solver's `on_sweep` callback, or None when nothing is shown."""
+    if not shown:
+        yield None
+        return
+    with tqdm(total=most_sweeps, desc="Completing", unit="sweep") as bar:
+
+        def on_sweep(residual: float) -> None:
+            bar.set_postfix_str(f"residual={residual:.3g}", refresh=False)
+            bar.update()
+
+        yield on_sweep
+        bar.total = bar.n  # A fit that stops early has finished too.

@@ -1,0 +1,88 @@
+"""The completer that recovers every row and column."""
+
+from .base import BaseCompleter
+from .storage import public
+
+
+@public
+class RegularMatrixCompleter(BaseCompleter):
+    """Fill in a matrix that is close to low rank.
+
+    Rows and columns that disturb the fit are set aside while directions are found, and then
+    recovered by regression on the rest. In an array or a DataFrame, NaN is missing. In a sparse
+    matrix an absent entry is missing and a stored 0 is an observed 0.
+
+    Parameters
+    ----------
+    rank : int or "auto", default="auto"
+        The most directions to use. More than the matrix allows is no error.
+    alpha : float, default=0.05
+        The largest share of rows, and of columns, that may be set aside; from 0 to 0.5.
+    beta : float, default=0.1
+        The weakest conditioning at which a set of observed cells still determines a row or a
+        direction; between 0 and 1.
+    mu : float, default=30.0
+        The largest leverage, as a multiple of the mean, that a row or column may have and still
+        anchor others; at least 1.
+    center : bool, default=True
+        Fit a mean, row offsets and column offsets beside the directions.
+    scale : bool or "auto", default="auto"
+        Standardise the columns; "auto" does so when they are plainly in different units.
+    use_pattern : bool, default=True
+        Learn from which cells are observed, as well as from their values.
+    value_range : "auto", None or (low, high), default="auto"
+        Clip estimates to this range; "auto" takes the observed range if the values are a rating
+        scale.
+    output : {"completed", "factors"}, default="completed"
+        What `transform` returns: the completed table, or each row's factors. An integer `rank`
+        always gives that many factors.
+    n_trials : int, default=1
+        Fit this many times and keep the result that most others are close to.
+    tol : float, default=1e-11
+        The relative residual at which the data counts as fitted exactly. A fit of noisy data
+        stops when it makes no more progress.
+    max_iter : int, default=500
+        The most sweeps over the observed cells.
+    n_threads : int, optional
+        By default all cores that this process may use, within joblib's limit for its workers.
+        The result does not depend on it.
+    random_state : int, RandomState or Generator, optional
+        Makes the fit repeatable.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    row_factors_ : ndarray of shape (n_rows, rank_)
+        The factors of the rows seen in `fit`.
+    components_ : ndarray of shape (rank_, n_columns)
+        The directions. ``row_factors_ @ components_`` is the estimate without mean and offsets.
+    rank_ : int
+        The number of directions found.
+    noise_std_ : float
+        The standard deviation of what the model leaves unexplained.
+    n_iter_ : int
+        The number of sweeps made.
+    history_ : list of dict
+        For each step: ``step`` ("descent" or "fix"), ``sweep``, ``rank``, ``residual``,
+        ``rows_set_aside`` and ``columns_set_aside``.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of str
+        The column labels, if all of them are strings.
+
+    See Also
+    --------
+    PartialMatrixCompleter : Leaves out for good what does not fit.
+    RatingRegressor : Takes a table of (user, item, rating) rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcomplete import RegularMatrixCompleter
+    >>> X = np.outer(np.arange(1.0, 21), np.arange(1.0, 11))
+    >>> X[6, 7] = np.nan
+    >>> completed = RegularMatrixCompleter(random_state=0).fit_transform(X)
+    >>> print(completed[6, 7].round(3))
+    56.0
+    """

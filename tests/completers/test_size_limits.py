@@ -1,0 +1,74 @@
+"""Work that cannot fit in memory is refused with the way out, and the way out works."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+
+ROOM = 10**9
+
+
+@pytest.fixture(autouse=True)
+def memory_cap():
+    """Leave this process 1 GB more, so that an attempt to allocate fails with NumPy's message."""
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + ROOM, limits[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_AS, limits)
+
+
+@pytest.fixture(scope="module")
+def large():
+    """3 GB even as a boolean mask, with 240,000 cells."""
+    rng = np.random.default_rng(0)
+    at = rng.integers(0, [[60_000], [50_000]], size=(2, 240_000))
+    return sparse.coo_array((rng.normal(size=240_000), at), shape=(60_000, 50_000)).tocsr()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_dense_result_is_refused_but_factors_and_cells_are_not(large):
+    model = PartialMatrixCompleter(2, use_pattern=False, max_iter=3, n_threads=1).fit(large)
+    for method in model.transform, model.predict, model.trusted:
+        with pytest.raises(ValueError, match=r'60,000 x 50,000.*"factors".*cells=.*recommend'):
+            method(large)
+    with pytest.raises(ValueError, match="fewer draws"):
+        model.sample(large[:100], n_draws=1000)
+    assert np.isfinite(model.predict(large, cells=([59_999], [49_999]))).all()
+    assert np.isfinite(model.score(large))
+    assert model.set_params(output="factors").transform(large).shape == (60_000, 2)
+
+
+@pytest.mark.parametrize("largest_id", [10**8, 2 * 10**9, 10**15])
+@pytest.mark.parametrize("axes", [(0, 1), (1, 0)], ids=["users", "items"])
+def test_raw_ids_as_positions_are_refused(largest_id, axes):
+    at = np.array([[7, largest_id, largest_id], [0, 0, 29]])
+    X = sparse.coo_array(([5.0, 3.0, 4.0], at[list(axes)]))
+    with pytest.raises(ValueError, match=r"raw ids.*RatingRegressor"):
+        RegularMatrixCompleter().fit(X)
+
+
+def test_raw_ids_are_refused_after_fit_too(fitted_completer):
+    X = sparse.coo_array(([5.0], ([2 * 10**9], [29])))
+    with pytest.raises(ValueError, match=r"raw ids.*RatingRegressor"):
+        fitted_completer.predict(X, cells=([0], [0]))
+
+
+def test_a_rank_whose_working_memory_cannot_fit_is_refused(large):
+    with pytest.raises(ValueError, match=r"rank=5000 needs about .* GB.*lower rank"):
+        RegularMatrixCompleter(5000).fit(large)
+
+
+def test_too_many_factors_are_refused(noisy_table):
+    model = RegularMatrixCompleter(10**10, output="factors")
+    with pytest.raises(ValueError, match="lower rank"):
+        model.fit_transform(pd.DataFrame(noisy_table))

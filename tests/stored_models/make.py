@@ -1,0 +1,48 @@
+"""Store a small fitted model of each estimator, with its predictions, in the current format.
+
+Run `python -m tests.stored_models.make` after raising `storage.FORMAT`. Files of released formats
+stay as they are: that they still load and predict the same is the compatibility test.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skcomplete import PartialMatrixCompleter, RatingRegressor, RegularMatrixCompleter
+from skcomplete._estimators.storage import FORMAT
+from skcomplete.datasets import make_low_rank_observations
+
+
+def make_records():
+    """Return a model, its input and what it predicted, by name. Inputs are plain dicts."""
+    X = make_low_rank_observations(
+        40, 20, rank=2, noise=0.1, corruption="garbage", random_state=0
+    ).X
+    wide = pd.DataFrame(X, columns=[f"item {k}" for k in range(20)])
+    clean = wide.mask(wide.abs() > 5)
+    long = clean.rename_axis("user").reset_index().melt("user", var_name="item").dropna()
+    pairs = long[["user", "item"]]
+    stars = np.clip(np.round(3 + long["value"]), 1, 5)
+    cases = {
+        "regular": (RegularMatrixCompleter(random_state=0).fit(clean), clean),
+        "partial": (PartialMatrixCompleter(random_state=0).fit(wide), wide),
+        "ratings": (RatingRegressor().fit(pairs, stars), pairs),
+    }
+    return {
+        name: {
+            "model": model,
+            "X": {label: column.tolist() for label, column in X.items()},
+            "predicted": np.array(model.predict(X, return_std=True)),
+        }
+        for name, (model, X) in cases.items()
+    }
+
+
+if __name__ == "__main__":
+    for name, record in make_records().items():
+        path = Path(__file__).with_name(f"{name}-format-{FORMAT}.pickle")
+        with path.open("xb") as file:
+            pickle.dump(record, file, protocol=4)
+        print(f"Wrote {path.name}")
