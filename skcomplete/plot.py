@@ -1,0 +1,165 @@
+"""A picture of a fit. Drawing needs matplotlib, which the `plot` extra installs."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ._estimators.base import BaseCompleter
+
+__all__ = ["CompletionDisplay"]
+
+_STEP_STYLES = {
+    "descent": {"label": "Descent", "marker": "v", "color": "C1", "s": 70, "zorder": 3},
+    "fix": {"label": "Fix", "marker": "o", "color": "C0", "s": 14, "zorder": 2},
+}
+
+
+class CompletionDisplay:
+    """Convergence, the spectrum against the noise level, and what was set aside.
+
+    Make one with `from_estimator`. The parameters are kept as attributes.
+
+    Parameters
+    ----------
+    history : list of dict
+        A completer's `history_`.
+    spectrum : ndarray of shape (rank,)
+        The root mean square that each direction adds to a cell.
+    noise_level : float
+        The same for a direction fitted to noise alone.
+    row_support, column_support : ndarray of bool
+        False for the rows and columns that were set aside.
+
+    Attributes
+    ----------
+    figure_ : matplotlib.figure.Figure
+    ax_ : ndarray of three matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from skcomplete import PartialMatrixCompleter
+    >>> from skcomplete.datasets import make_low_rank_observations
+    >>> from skcomplete.plot import CompletionDisplay
+    >>> X = make_low_rank_observations(noise=0.1, corruption="garbage", random_state=0).X
+    >>> display = CompletionDisplay.from_estimator(PartialMatrixCompleter(random_state=0).fit(X))
+    >>> display.ax_[0].get_title()
+    'Convergence'
+    """
+
+    def __init__(
+        self,
+        *,
+        history: list[dict[str, Any]],
+        spectrum: np.ndarray,
+        noise_level: float,
+        row_support: np.ndarray,
+        column_support: np.ndarray,
+    ) -> None:
+        self.history = history
+        self.spectrum = spectrum
+        self.noise_level = noise_level
+        self.row_support = row_support
+        self.column_support = column_support
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
+        """Draw a fitted completer, or the completer of a fitted `RatingRegressor`.
+
+        Parameters
+        ----------
+        estimator : RegularMatrixCompleter, PartialMatrixCompleter or RatingRegressor
+        ax : sequence of three matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        CompletionDisplay
+        """
+        check_is_fitted(estimator)
+        completer = getattr(estimator, "completer_", estimator)
+        if not isinstance(completer, BaseCompleter):
+            raise TypeError(
+                f"Expected a completer or a RatingRegressor, got {type(estimator).__name__}. "
+                "Take it out of a Pipeline by indexing, or out of a search as best_estimator_."
+            )
+        model = completer._model
+        return cls(
+            history=completer.history_,
+            spectrum=model.spectrum,
+            noise_level=model.noise_level,
+            row_support=completer._row_support,
+            column_support=model.columns.support,
+        ).plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the three panels.
+
+        Parameters
+        ----------
+        ax : sequence of three matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        self
+        """
+        self.ax_ = np.ravel(_new_axes() if ax is None else ax)
+        if len(self.ax_) != 3:
+            raise ValueError(f"ax must hold three Axes, one for each panel; got {len(self.ax_)}.")
+        self.figure_ = self.ax_[0].figure
+        self._plot_convergence(self.ax_[0])
+        self._plot_spectrum(self.ax_[1])
+        self._plot_set_aside(self.ax_[2])
+        return self
+
+    def _plot_convergence(self, ax: Any) -> None:
+        steps, sweeps, residuals = (
+            np.array([entry[key] for entry in self.history])
+            for key in ("step", "sweep", "residual")
+        )
+        ax.plot(sweeps, residuals, color="0.75", zorder=1)
+        for step, style in _STEP_STYLES.items():
+            taken = steps == step
+            ax.scatter(sweeps[taken], residuals[taken], **style)
+        ax.set(title="Convergence", xlabel="sweep", ylabel="relative residual")
+        _finish_chart(ax, residuals)
+
+    def _plot_spectrum(self, ax: Any) -> None:
+        directions = np.arange(1, len(self.spectrum) + 1)
+        ax.plot(directions, self.spectrum, "o-", label="directions found")
+        ax.axhline(self.noise_level, color="C3", linestyle="--", label="noise level")
+        ax.set(title="Spectrum", xlabel="direction", ylabel="root mean square per cell")
+        _finish_chart(ax, self.spectrum)
+
+    def _plot_set_aside(self, ax: Any) -> None:
+        rows, columns = np.flatnonzero(~self.row_support), np.flatnonzero(~self.column_support)
+        n_rows, n_columns = len(self.row_support), len(self.column_support)
+        ax.hlines(rows, -0.5, n_columns - 0.5, color="C3", linewidth=1)
+        ax.vlines(columns, -0.5, n_rows - 0.5, color="C4", linewidth=1)
+        ax.set(
+            title="Set aside",
+            xlabel=f"columns: {len(columns):,} of {n_columns:,}",
+            ylabel=f"rows: {len(rows):,} of {n_rows:,}",
+            xlim=(-0.5, n_columns - 0.5),
+            ylim=(n_rows - 0.5, -0.5),
+            facecolor="0.96",
+        )
+
+
+def _finish_chart(ax: Any, values: np.ndarray) -> None:
+    if (values > 0).any():  # Constant data leaves nothing to take a logarithm of.
+        ax.set_yscale("log")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend()
+
+
+def _new_axes() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "CompletionDisplay needs matplotlib: pip install matplotlib, or install skcomplete "
+            "with its 'plot' extra."
+        ) from error
+    return pyplot.subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]

@@ -1,0 +1,64 @@
+"""CompletionDisplay draws what the model holds."""
+
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_array_equal
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+
+from skcomplete import PartialMatrixCompleter, RatingRegressor, RegularMatrixCompleter
+from skcomplete.datasets import make_low_rank_observations
+from skcomplete.plot import CompletionDisplay
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_the_panels_show_the_steps_the_spectrum_and_what_was_set_aside():
+    data = make_low_rank_observations(
+        rank=3, oversampling=10, noise=0.01, corruption="garbage", random_state=0
+    )
+    model = PartialMatrixCompleter(random_state=0).fit(data.X)
+    convergence, spectrum, set_aside = CompletionDisplay.from_estimator(model).ax_
+
+    assert [marks.get_label() for marks in convergence.collections] == ["Descent", "Fix"]
+    for marks in convergence.collections:
+        steps = [entry for entry in model.history_ if entry["step"] == marks.get_label().lower()]
+        assert_array_equal(marks.get_offsets(), [[s["sweep"], s["residual"]] for s in steps])
+
+    values, noise_level = (line.get_ydata() for line in spectrum.lines)
+    singular_values = np.linalg.svd(data.truth, compute_uv=False)[:3]
+    assert values == pytest.approx(singular_values / np.sqrt(data.truth.size), rel=0.15)
+    assert 0 < noise_level[0] < values[-1] / 10
+
+    rows, columns = (np.array(lines.get_segments())[:, 0] for lines in set_aside.collections)
+    assert_array_equal(rows[:, 1], np.flatnonzero(data.corrupted_rows))
+    assert_array_equal(columns[:, 0], np.flatnonzero(data.corrupted_columns))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_regressor_with_no_directions_is_drawn_on_the_given_axes():
+    model = RatingRegressor().fit([[0, 0], [0, 1], [1, 0]], [3, 3, 3])
+    figure, axes = pyplot.subplots(3)
+    display = CompletionDisplay.from_estimator(model, ax=axes)
+    figure.canvas.draw()
+    assert display.figure_ is figure
+    assert [ax.get_title() for ax in axes] == ["Convergence", "Spectrum", "Set aside"]
+
+
+def test_mistakes_are_named(fitted_completer, monkeypatch):
+    with pytest.raises(NotFittedError):
+        CompletionDisplay.from_estimator(RegularMatrixCompleter())
+    with pytest.raises(TypeError, match="out of a Pipeline"):
+        CompletionDisplay.from_estimator(make_pipeline(fitted_completer))
+    with pytest.raises(ValueError, match="three Axes"):
+        CompletionDisplay.from_estimator(fitted_completer, ax=pyplot.gca())
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="'plot' extra"):
+        CompletionDisplay.from_estimator(fitted_completer)
