@@ -1,0 +1,22 @@
+"""Find the rows that are spam, and complete the others as if the spam were not there."""
+
+import numpy as np
+
+from skcomplete import PartialMatrixCompleter
+from skcomplete.datasets import make_low_rank_observations
+
+data = make_low_rank_observations(500, 200, rank=4, oversampling=10, random_state=0)
+
+# Ten rows answer at random, no louder than the rest.
+rng = np.random.default_rng(0)
+spam = np.sort(rng.choice(500, size=10, replace=False))
+X = data.X.copy()
+X[spam] = np.where(np.isnan(X[spam]), np.nan, rng.normal(size=(10, 200)))
+
+model = PartialMatrixCompleter(untrusted="nan", random_state=0).fit(X)
+trusted = model.trusted(X)
+errors = np.abs(model.predict(X) - data.truth)[trusted]
+
+print("Spam rows:     ", spam)
+print("Rows set aside:", np.flatnonzero(~model.row_support_))
+print(f"{trusted.mean():.1%} of the cells are trusted; their largest error is {errors.max():.1e}.")
