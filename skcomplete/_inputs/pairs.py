@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from skcomplete._solver import Cells
+from .._solver import Cells
 
 
 class RepeatedPairError(ValueError):
@@ -38,9 +38,7 @@ def cells_from_pairs(
     settled = values[ends_run]
     if duplicates == "mean":
         # Each repeat shortens the result by one, which gives its place there.
-        places, run = np.unique(
-            repeats - np.arange(1, len(repeats) + 1), return_inverse=True
-        )
+        places, run = np.unique(repeats - np.arange(1, len(repeats) + 1), return_inverse=True)
         totals = settled[places] + np.bincount(run, weights=values[repeats - 1])
         settled[places] = totals / (np.bincount(run) + 1)
     indptr = indptr - np.searchsorted(repeats, indptr)

@@ -1,0 +1,1 @@
+"""Dask input. Imported only when an estimator is handed a Dask collection."""

@@ -1,0 +1,131 @@
+"""Wide tables on Dask: arrays chunked by rows, with dense or SciPy sparse blocks."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from scipy import sparse
+from sklearn import config_context
+
+from .._inputs.dense import require_two_dimensions
+from .._inputs.numbers import float_dtype
+from .._inputs.positions import Positions, read_positions
+from .._inputs.wide import read_table, warn_if_zeros_mean_missing
+from .._solver import Cells, LocalBlocks
+from .blocks import DaskBlocks, partition_bounds
+from .tasks import Held, Runner, share, task
+
+
+def by_rows(X: Any) -> da.Array:
+    """Return X with whole rows in each chunk."""
+    if not isinstance(X, da.Array):
+        raise TypeError(
+            "The completers take a Dask array, not a Dask DataFrame. Pass a wide table as "
+            "X.to_dask_array(lengths=True), or give a long one to RatingRegressor."
+        )
+    require_two_dimensions(X.shape)
+    return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
+
+
+def hold_array(X: Any, n_threads: int | None) -> DaskBlocks:
+    """Read the observed cells on the workers and regroup them into partitions of like size."""
+    X = _with_known_chunks(by_rows(X))
+    runner = Runner(n_threads)
+    starts = np.cumsum([0, *X.chunks[0]]).tolist()
+    blocks = zip(X.to_delayed().ravel(), starts, strict=False)
+    chunks = runner.persist([task(_read_chunk, block, start) for block, start in blocks])
+    row_counts, zeros = zip(*runner.compute([task(_count, chunk) for chunk in chunks]), strict=True)
+    counts = np.concatenate(row_counts)
+    shape, size = (int(X.shape[0]), int(X.shape[1])), int(counts.sum())
+    if size == 0:
+        return DaskBlocks(runner, [], shape, size)
+    warn_if_zeros_mean_missing(shape, size, sum(zeros))
+
+    partitions = []
+    for number, (start, stop) in enumerate(pairwise(partition_bounds(counts, runner.n_slots))):
+        pieces = [
+            task(_cut, chunk, max(start, first) - first, min(stop, last) - first)
+            for chunk, (first, last) in zip(chunks, pairwise(starts), strict=True)
+            if max(start, first) < min(stop, last)
+        ]
+        partitions.append(runner.deal(number, _stack, int(start), *pieces))
+    return DaskBlocks(runner, runner.persist(partitions), shape, size)
+
+
+def map_rows(method: Callable, X: da.Array, width: int, dtype: Any = None) -> da.Array:
+    """Return lazily what `method` gives for each chunk: a matrix with `width` columns."""
+    dtype = dtype or float_dtype(X.dtype)
+    starts = np.nan_to_num(np.cumsum([0, *X.chunks[0]])).astype(int).tolist()
+    shared = share(method)
+    parts = [
+        da.from_delayed(task(_apply, shared, block, start, dtype), (n_rows, width), dtype)
+        for block, start, n_rows in zip(X.to_delayed().ravel(), starts, X.chunks[0], strict=False)
+    ]
+    return da.concatenate(parts)
+
+
+def map_cells(method: Callable, X: da.Array, cells: Any, n_lines: int) -> da.Array:
+    """Return lazily the `n_lines` lines that `method(chunk, positions)` gives for some cells."""
+    X = _with_known_chunks(X)
+    rows, columns = read_positions(cells, X.shape)
+    dtype = float_dtype(X.dtype)
+    starts = np.cumsum([0, *X.chunks[0]])
+    order = np.argsort(rows, kind="stable")
+    groups = np.split(order, np.searchsorted(rows[order], starts[1:-1]))
+    shared = share(method)
+    parts = [
+        task(_apply, shared, block, int(start), dtype, (rows[group] - start, columns[group]))
+        for block, start, group in zip(X.to_delayed().ravel(), starts, groups, strict=False)
+        if len(group)
+    ]
+    shape = n_lines, len(rows)
+    return da.from_delayed(task(_restore_order, order, shape, dtype, *parts), shape, dtype)
+
+
+def _with_known_chunks(X: da.Array) -> da.Array:
+    return X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X
+
+
+def _read_chunk(block: Any, first_row: int) -> Held:
+    return Held((read_table(block, first_row).cells, sparse.issparse(block)))
+
+
+def _count(chunk: Held) -> tuple[np.ndarray, int]:
+    """Count each row's cells, and the zeros that may have been meant as gaps."""
+    cells, is_sparse = chunk.value
+    return cells.counts, 0 if is_sparse else cells.size - int(np.count_nonzero(cells.values))
+
+
+def _cut(chunk: Held, start: int, stop: int) -> Held:
+    cells, _ = chunk.value
+    return Held(cells if stop - start == cells.n_rows else cells.take(np.arange(start, stop)))
+
+
+def _stack(first_row: int, *pieces: Held) -> Held:
+    parts = [piece.value for piece in pieces]
+    cells = Cells(
+        np.cumsum(np.concatenate([[0], *(part.counts for part in parts)])),
+        np.concatenate([part.indices for part in parts]),
+        np.concatenate([part.values for part in parts]),
+        parts[0].n_columns,
+    )
+    return Held(LocalBlocks.from_cells(cells, first_row))
+
+
+def _apply(method: Held, block: Any, first_row: int, dtype: Any, *at: Positions) -> np.ndarray:
+    # Read here, so that an error counts rows from the top of the whole array.
+    cells = read_table(block, first_row).cells
+    table = sparse.csr_array((cells.values, cells.indices, cells.indptr), shape=block.shape)
+    with config_context(transform_output="default"):
+        return method.value(table, *at).astype(dtype, copy=False)
+
+
+def _restore_order(
+    order: np.ndarray, shape: tuple[int, int], dtype: Any, *parts: np.ndarray
+) -> np.ndarray:
+    result = np.empty(shape, dtype)
+    if parts:
+        result[:, order] = np.hstack(parts)
+    return result

@@ -1,0 +1,72 @@
+"""The solver's row blocks, held by Dask workers."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+
+from .._solver import add_sums
+from .tasks import FAN_IN, Held, Runner, merge_in_tree, share, task
+
+# Every partition returns sums for all columns, so few are best; this many sort in about 1.5 GB.
+MOST_CELLS_PER_PARTITION = 2**25
+
+
+@dataclass(frozen=True)
+class DaskBlocks:
+    """Consecutive runs of rows, each a `Held` LocalBlocks that one thread works on."""
+
+    runner: Runner
+    partitions: list[Delayed]
+    shape: tuple[int, int]
+    size: int
+
+    def map(self, function: Callable, *args: Any) -> "DaskBlocks":
+        """Apply a function to every block and keep the results on the workers."""
+        return replace(self, partitions=self.runner.persist(self._call(_map, function, args)))
+
+    def sum(self, function: Callable, *args: Any) -> Any:
+        """Add the results up in a tree whose shape depends on the partitions alone."""
+        sums = merge_in_tree(_add, self._call(_sum, function, args))
+        return _add(*self.runner.compute(sums)).value
+
+    def collect(self, function: Callable, *args: Any) -> list:
+        """Bring each block's result to the client, in row order."""
+        results = self.runner.compute(self._call(_collect, function, args))
+        return [result for held in results for result in held.value]
+
+    def _call(self, method: Callable, function: Callable, args: tuple) -> list[Delayed]:
+        # With few workers and a partition each, passing the call on would only add a round trip.
+        direct = len(self.partitions) <= min(self.runner.n_workers, FAN_IN)
+        call = Held((function, *args)) if direct else share((function, *args))
+        name = getattr(function, "__name__", None)
+        return [task(method, partition, call, name=name) for partition in self.partitions]
+
+
+def partition_bounds(counts: np.ndarray, n_slots: int) -> np.ndarray:
+    """Cut rows with these numbers of cells into runs of like size, equally many for each slot."""
+    ends = np.cumsum(counts)
+    size = int(ends[-1])
+    n_partitions = n_slots * max(1, math.ceil(size / (n_slots * MOST_CELLS_PER_PARTITION)))
+    cuts = np.searchsorted(ends, np.arange(1, n_partitions) * (size / n_partitions)) + 1
+    return np.unique([0, *cuts[ends[cuts - 1] < size], len(counts)])
+
+
+def _map(partition: Held, call: Held) -> Held:
+    return Held(partition.value.map(*call.value))
+
+
+def _sum(partition: Held, call: Held) -> Held:
+    return Held(partition.value.sum(*call.value))
+
+
+def _collect(partition: Held, call: Held) -> Held:
+    return Held(partition.value.collect(*call.value))
+
+
+def _add(*sums: Held) -> Held:
+    return Held(functools.reduce(add_sums, (held.value for held in sums)))

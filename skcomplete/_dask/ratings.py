@@ -1,0 +1,182 @@
+"""Long tables on Dask: one shuffle by user, after which the ratings stay on the workers."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed
+
+from .._inputs import long
+from .._inputs.ids import UNKNOWN, IdIndex, join_labels, read_ids
+from .._inputs.lazy import is_dask
+from .._inputs.pairs import RepeatedPairError, cells_from_pairs
+from .._solver import LocalBlocks
+from .blocks import DaskBlocks, partition_bounds
+from .tasks import Held, Runner, merge_in_tree, share, task
+
+
+class Tally(NamedTuple):
+    """The sorted ids of some partitions, and the number of ratings of each user."""
+
+    users: pd.Index
+    items: pd.Index
+    counts: np.ndarray
+    n_rows: int
+
+
+def shuffle_ratings(
+    table: Any, y: Any, positions: tuple[int, int], duplicates: str, n_threads: int | None
+) -> tuple[DaskBlocks, pd.Index, pd.Index]:
+    """Build on the workers the matrix that `read_matrix` builds in memory.
+
+    The client sees only the distinct ids and a count for each user.
+    """
+    runner = Runner(n_threads)
+    chunks = runner.persist(_read(table, y, positions))
+    tallies = merge_in_tree(_merge, [task(_tally, chunk) for chunk in chunks])
+    users, items, counts, n_rows = _merge(*runner.compute(tallies)).value
+    if len(users) == 0:
+        raise long.no_ratings_error(n_rows)
+
+    bounds = partition_bounds(counts, runner.n_slots)
+    indexes = task(_index, share((users, items)))
+    splits = [task(_split, chunk, indexes, bounds) for chunk in chunks]
+    partitions = []
+    for number, (start, stop) in enumerate(pairwise(bounds.tolist())):
+        pieces = [task(_piece, split, number) for split in splits]
+        shape = stop - start, len(items)
+        partitions.append(runner.deal(number, _assemble, start, shape, duplicates, *pieces))
+    partitions = runner.persist(partitions)
+    del chunks, splits, pieces  # Lets the workers free each chunk as soon as it is split.
+    try:
+        size = sum(runner.compute([task(_size, partition) for partition in partitions]))
+    except RepeatedPairError as error:
+        row, column = error.args
+        raise long.repeated_pair_error(users[row], items[column]) from None
+    return DaskBlocks(runner, partitions, (len(users), len(items)), size), users, items
+
+
+def map_pairs(predict: Callable, table: Any, positions: tuple[int, int], std: bool) -> list:
+    """Return lazy ratings, and standard deviations if asked, with the partitions of the table."""
+    pairs = _pairs(table, positions)
+    names = ["rating", "std"] if std else ["rating"]
+    meta = pd.DataFrame(columns=names, index=pairs._meta.index, dtype=float)
+    results = pairs.map_partitions(_predict, share(predict), names, meta=meta)
+    if isinstance(table, da.Array):
+        return [results[name].to_dask_array(lengths=table.chunks[0]) for name in names]
+    return [results[name] for name in names]
+
+
+def pairs_of_users(table: Any, positions: tuple[int, int], users: IdIndex) -> pd.DataFrame:
+    """Bring the pairs of some users to the client."""
+    shared = share(users)
+    tasks = [task(_select, part, shared) for part in _pairs(table, positions).to_delayed()]
+    parts = Runner().compute(tasks)
+    columns = (join_labels([pd.Index(part.iloc[:, k]) for part in parts]) for k in range(2))
+    return pd.DataFrame(dict(enumerate(columns)))
+
+
+def _pairs(table: Any, positions: tuple[int, int]) -> dd.DataFrame:
+    """Keep the two id columns, so that a file's other columns are never read."""
+    if isinstance(table, da.Array):
+        return dd.from_dask_array(table[:, list(positions)].rechunk({1: -1}))
+    if table.columns.is_unique:
+        return table[[table.columns[position] for position in positions]]
+    return table.iloc[:, list(positions)]
+
+
+def _read(table: Any, y: Any, positions: tuple[int, int]) -> list[Delayed]:
+    long.require_target(y)
+    if not is_dask(y):
+        raise TypeError("X is a Dask collection but y is not. Pass both from Dask, or neither.")
+    pairs = _pairs(table, positions)
+    y = dd.from_dask_array(y) if isinstance(y, da.Array) else y
+    if y.npartitions != pairs.npartitions:
+        raise ValueError(
+            f"X has {pairs.npartitions} partitions but y has {y.npartitions}. Their rows are "
+            "matched partition by partition, so take both from one Dask DataFrame."
+        )
+    # One expression, because Dask may coarsen the partitions of X and of y differently.
+    read = dd.map_partitions(
+        _read_chunk, pairs, y, meta=("chunk", object), align_dataframes=False, clear_divisions=True
+    )
+    return [task(_unwrap, part) for part in read.to_delayed()]
+
+
+def _read_chunk(pairs: pd.DataFrame, y: Any) -> pd.Series:
+    chunk = Held((long.read_ratings(pairs, y, (0, 1)), len(pairs)))
+    return pd.Series([chunk], name="chunk", dtype=object)
+
+
+def _unwrap(part: pd.Series) -> Held:
+    return part.item()
+
+
+def _tally(chunk: Held) -> Held:
+    (users, items, _), n_rows = chunk.value
+    return Held(Tally(users.labels, items.labels, np.bincount(users.codes), n_rows))
+
+
+def _merge(*tallies: Held) -> Held:
+    users, items, counts, n_rows = zip(*(tally.value for tally in tallies), strict=True)
+    user_ids = read_ids(pd.Series(join_labels(users)), "user")
+    item_ids = read_ids(pd.Series(join_labels(items)), "item")
+    totals = np.bincount(user_ids.codes, weights=np.concatenate(counts)).astype(np.int64)
+    return Held(Tally(user_ids.labels, item_ids.labels, totals, sum(n_rows)))
+
+
+def _index(labels: Held) -> Held:
+    users, items = labels.value
+    return Held((IdIndex(users, "user"), IdIndex(items, "item")))
+
+
+def _split(chunk: Held, indexes: Held, bounds: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    """Return the chunk's (row, column, value) arrays for each partition, in their first order."""
+    (users, items, values), _ = chunk.value
+    user_index, item_index = indexes.value
+    rows, columns = user_index.find(users.labels), item_index.find(items.labels)
+    if UNKNOWN in rows or UNKNOWN in columns:
+        raise ValueError("X gave other ids when Dask read it again. Its source must not change.")
+    homes = np.searchsorted(bounds, rows, side="right") - 1
+    homes = homes.astype(np.min_scalar_type(len(bounds)))[users.codes]  # Small keys sort by radix.
+    ends = np.cumsum(np.bincount(homes, minlength=len(bounds) - 1))
+    return [
+        (rows[users.codes[part]], columns[items.codes[part]], values[part])
+        for part in np.split(np.argsort(homes, kind="stable"), ends[:-1])
+    ]
+
+
+def _piece(split: list[tuple[np.ndarray, ...]], number: int) -> tuple[np.ndarray, ...]:
+    return split[number]
+
+
+def _assemble(
+    first_row: int, shape: tuple[int, int], duplicates: str, *pieces: tuple[np.ndarray, ...]
+) -> Held:
+    filled = [piece for piece in pieces if len(piece[0])]  # An empty one may have another dtype.
+    rows, columns, values = map(np.concatenate, zip(*filled, strict=True))
+    rows -= first_row
+    try:
+        cells = cells_from_pairs(rows, columns, values, shape, duplicates)
+    except RepeatedPairError as error:
+        row, column = error.args
+        raise RepeatedPairError(first_row + row, column) from None
+    return Held(LocalBlocks.from_cells(cells, first_row))
+
+
+def _size(partition: Held) -> int:
+    return partition.value.size
+
+
+def _predict(pairs: pd.DataFrame, predict: Held, names: list[str]) -> pd.DataFrame:
+    results = predict.value(pairs, (0, 1), "std" in names)
+    return pd.DataFrame(results.T, index=pairs.index, columns=names)
+
+
+def _select(pairs: pd.DataFrame, users: Held) -> pd.DataFrame:
+    ids, _ = long.read_pairs(pairs, (0, 1))
+    return pairs[(users.value.find(ids.labels) != UNKNOWN)[ids.codes]]

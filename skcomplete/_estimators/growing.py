@@ -1,0 +1,78 @@
+"""Containers whose updates cost only what they touch, and can be undone.
+
+Each update registers its own reversal on an ExitStack before it changes anything.
+"""
+
+from contextlib import ExitStack
+
+import numpy as np
+
+from .._solver import Cells
+
+# Spare room, as a share of the length. Untouched pages cost no memory, and copies become rare.
+HEADROOM = 0.5
+
+
+class GrowingArrays:
+    """Named arrays of one length, with room to append."""
+
+    def __init__(self, arrays: dict[str, np.ndarray]) -> None:
+        self._size = len(next(iter(arrays.values())))
+        self._buffers = {name: _with_room(array, self._size) for name, array in arrays.items()}
+
+    def view(self) -> dict[str, np.ndarray]:
+        """Return the arrays, which are not copies."""
+        return {name: buffer[: self._size] for name, buffer in self._buffers.items()}
+
+    def write(self, positions: np.ndarray, arrays: dict[str, np.ndarray], undo: ExitStack) -> None:
+        """Overwrite or append entries. Appended positions must leave no gap."""
+        old = positions[positions < self._size]
+        before = {name: buffer[old] for name, buffer in self._buffers.items()}
+        undo.callback(self._assign, old, before, self._size)
+        self._assign(positions, arrays, int(positions.max(initial=self._size - 1)) + 1)
+
+    def _assign(self, positions: np.ndarray, arrays: dict[str, np.ndarray], size: int) -> None:
+        for name, buffer in self._buffers.items():
+            if size > len(buffer):
+                buffer = self._buffers[name] = _with_room(buffer[: self._size], size)
+            buffer[positions] = arrays[name]
+        self._size = size
+
+
+class GrowingCells:
+    """Observed cells by row: a fixed bulk, and the rows that were rewritten since."""
+
+    def __init__(self, bulk: Cells) -> None:
+        self._bulk = bulk
+        self._rewritten: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def take(self, positions: np.ndarray, n_columns: int) -> Cells:
+        """Return some rows, at least one. A position that holds nothing gives an empty row."""
+        indices, values = zip(*map(self._row, positions.tolist()), strict=True)
+        indptr = np.cumsum([0, *map(len, indices)])
+        return Cells(indptr, np.concatenate(indices), np.concatenate(values), n_columns)
+
+    def whole(self, n_rows: int, n_columns: int) -> Cells:
+        """Return every row."""
+        return self.take(np.arange(n_rows), n_columns) if self._rewritten else self._bulk
+
+    def write(self, positions: np.ndarray, cells: Cells, undo: ExitStack) -> None:
+        """Replace the rows at `positions` with those of `cells`."""
+        rows = positions.tolist()
+        undo.callback(self._rewritten.update, {row: self._row(row) for row in rows})
+        for row, start, stop in zip(rows, cells.indptr[:-1], cells.indptr[1:], strict=True):
+            # A view would keep the whole batch alive after its other rows are replaced.
+            self._rewritten[row] = cells.indices[start:stop].copy(), cells.values[start:stop].copy()
+
+    def _row(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        if row in self._rewritten:
+            return self._rewritten[row]
+        bulk = self._bulk
+        start, stop = bulk.indptr[row : row + 2] if 0 <= row < bulk.n_rows else (0, 0)
+        return bulk.indices[start:stop], bulk.values[start:stop]
+
+
+def _with_room(array: np.ndarray, size: int) -> np.ndarray:
+    buffer = np.empty((int(size * (1 + HEADROOM)), *array.shape[1:]), dtype=array.dtype)
+    buffer[: len(array)] = array
+    return buffer

@@ -1,0 +1,220 @@
+"""Read a long table: one row per rating, with a user column and an item column."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import column_or_1d
+
+from .._solver import Cells
+from .ids import Ids, read_ids
+from .lazy import is_dask
+from .numbers import read_numbers, show
+from .pairs import RepeatedPairError, cells_from_pairs
+
+
+class Layout(NamedTuple):
+    """Where a table has its user and its item column."""
+
+    positions: tuple[int, int]
+    names: list[str | None]  # Empty for an array; None for a label that is no string.
+    width: int
+
+    def locate(self, table: Any) -> tuple[int, int]:
+        """Find the same two columns in another table: by name if both have names."""
+        names = _column_names(table)
+        if self.names and any(names) and names != self.names:
+            user, item = (self.names[position] for position in self.positions)
+            if user is not None and item is not None:
+                what = "The fitted column"
+                return _position_of(user, names, what), _position_of(item, names, what)
+        if _width(table) != self.width:
+            raise ValueError(
+                f"X has {_width(table)} features, but RatingRegressor is expecting {self.width} "
+                "features as input. Without column names, X needs the columns it had in fit."
+            )
+        return self.positions
+
+
+class Ratings(NamedTuple):
+    """The rows of a long table that hold a rating."""
+
+    users: Ids
+    items: Ids
+    values: np.ndarray
+
+    def to_cells(self, duplicates: str) -> Cells:
+        """Arrange the ratings with a row per user and a column per item."""
+        users, items = self.users, self.items
+        shape = len(users.labels), len(items.labels)
+        try:
+            return cells_from_pairs(users.codes, items.codes, self.values, shape, duplicates)
+        except RepeatedPairError as error:
+            row, column = error.args
+            raise repeated_pair_error(users.labels[row], items.labels[column]) from None
+
+
+def repeated_pair_error(user: object, item: object) -> ValueError:
+    """Return the error that duplicates="error" asks for."""
+    return ValueError(
+        f"User {show(user)} rated item {show(item)} more than once. "
+        "Drop the duplicates, or pass duplicates='mean' or duplicates='last'."
+    )
+
+
+def no_ratings_error(n_rows: int) -> ValueError:
+    """Return the error for a table without a single rating."""
+    cause = "every value of y is NaN" if n_rows else "X has no rows"
+    return ValueError(f"There are no observed ratings to fit: {cause}.")
+
+
+def as_table(X: Any) -> Any:
+    """Return X as a pandas, polars or Dask frame or a two-dimensional array; no id changes type."""
+    if sparse.issparse(X):
+        raise TypeError(
+            "X is sparse, but a long table has one row per rating, with a user and an item column. "
+            "Give a sparse users-by-items matrix to RegularMatrixCompleter instead."
+        )
+    if isinstance(X, list | tuple):
+        X = np.array(X, dtype=object)  # NumPy's common type would round integers or make them text.
+    elif hasattr(X, "column_names"):  # An Arrow table.
+        X = X.to_pandas()
+    elif not (is_dask(X) or hasattr(X, "columns") or isinstance(X, np.ndarray)):
+        X = np.asarray(X)
+    if isinstance(X, np.ndarray) and X.dtype.names:
+        X = pd.DataFrame(X)
+    if not hasattr(X, "columns") and X.ndim != 2:
+        raise ValueError(
+            f"X must be a table with a user and an item column, but has {X.ndim} dimension(s). "
+            "Reshape your data: a single pair is [[user, item]]."
+        )
+    if isinstance(X, np.ndarray) and X.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: X has dtype {X.dtype}.")
+    return X
+
+
+def choose_layout(table: Any, user_column: Any, item_column: Any) -> Layout:
+    """Resolve the two parameters: an integer is a position, anything else a name."""
+    names, width = _column_names(table), _width(table)
+    if width < 2:
+        raise ValueError(
+            f"X has {width} feature(s) (shape={table.shape}) while a minimum of 2 is required: "
+            "a user column and an item column."
+        )
+    user = _choose(user_column, names, width, "user_column")
+    item = _choose(item_column, names, width, "item_column")
+    if user == item:
+        raise ValueError(
+            f"user_column={user_column!r} and item_column={item_column!r} are the same column."
+        )
+    return Layout((user, item), names, width)
+
+
+def read_pairs(table: Any, positions: tuple[int, int]) -> tuple[Ids, Ids]:
+    """Read the user and the item of every row."""
+    user, item = positions
+    return read_ids(_column(table, user), "user"), read_ids(_column(table, item), "item")
+
+
+def require_target(y: Any) -> None:
+    """Refuse a call without ratings."""
+    if y is None:
+        raise ValueError("RatingRegressor requires y to be passed, but the target y is None.")
+
+
+def read_target(y: Any, n_rows: int) -> np.ndarray:
+    """Read the ratings, with NaN where there is none."""
+    require_target(y)
+    if is_dask(y):
+        raise TypeError("y is a Dask collection but X is not. Pass both from Dask, or neither.")
+    if not hasattr(y, "shape"):
+        y = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
+    if len(y.shape) != 1:
+        # scikit-learn warns about a single column and refuses any other shape.
+        column_or_1d(np.broadcast_to(0.0, y.shape), warn=True)
+        y = _column(y, 0)
+    if len(y) != n_rows:
+        raise ValueError(f"X has {n_rows} rows but y has {len(y)}; each row needs one rating.")
+    return read_numbers(y, "y")
+
+
+def read_ratings(table: Any, y: Any, positions: tuple[int, int]) -> Ratings:
+    """Read a table and its ratings, and drop the rows whose rating is missing."""
+    values = read_target(y, len(table))
+    users, items = read_pairs(table, positions)
+    rated = ~np.isnan(values)
+    if rated.all():
+        return Ratings(users, items, values)
+    return Ratings(users.keep(rated), items.keep(rated), values[rated])
+
+
+def read_matrix(
+    table: Any, y: Any, positions: tuple[int, int], duplicates: str
+) -> tuple[Cells, pd.Index, pd.Index]:
+    """Return the users-by-items matrix, the id of each row and the id of each column."""
+    ratings = read_ratings(table, y, positions)
+    if len(ratings.values) == 0:
+        raise no_ratings_error(len(table))
+    return ratings.to_cells(duplicates), ratings.users.labels, ratings.items.labels
+
+
+def read_users(users: Any) -> Ids:
+    """Read one user id or a collection of them."""
+    if isinstance(users, str | bytes) or not isinstance(users, Iterable):
+        users = [users]
+    if len(getattr(users, "shape", ())) > 1:
+        raise ValueError(f"users must be a one-dimensional list of ids, got shape {users.shape}.")
+    if isinstance(users, np.ndarray):
+        column = _column(users.reshape(-1, 1), 0)
+    elif isinstance(users, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        column = pd.Series(users)
+    else:
+        column = pd.Series(list(users), dtype=object)
+    return read_ids(column, "user")
+
+
+def _column_names(table: Any) -> list[str | None]:
+    return [str(name) if isinstance(name, str) else None for name in getattr(table, "columns", ())]
+
+
+def _width(table: Any) -> int:
+    return len(table.columns) if hasattr(table, "columns") else table.shape[1]
+
+
+def _choose(column: Any, names: list, width: int, parameter: str) -> int:
+    if isinstance(column, bool) or not isinstance(column, str | numbers.Integral):
+        raise ValueError(f"{parameter} must be a column's name or position, got {column!r}.")
+    if isinstance(column, str):
+        return _position_of(column, names, parameter)
+    if not -width <= int(column) < width:
+        raise ValueError(f"{parameter}={column} is out of range: X has {width} columns.")
+    return int(column) % width
+
+
+def _position_of(name: str, names: list, what: str) -> int:
+    if not any(names):
+        raise ValueError(
+            f"{what} {name!r} is a name, but X has no column names. "
+            "Pass a DataFrame, or choose the column by position."
+        )
+    if names.count(name) != 1:
+        problem = "occurs more than once" if name in names else "is not"
+        raise ValueError(f"{what} {name!r} {problem} among the columns of X, {names}.")
+    return names.index(name)
+
+
+def _column(table: Any, position: int) -> pd.Series:
+    if isinstance(table, pd.DataFrame):
+        return table.iloc[:, position]
+    if hasattr(table, "columns"):
+        values = np.asarray(table[table.columns[position]])
+    else:
+        values = np.asarray(table)[:, position]
+    if np.ma.is_masked(table):
+        values = np.where(np.ma.getmaskarray(table)[:, position], np.array(None), values)
+    if values.dtype == np.float16 or not values.dtype.isnative:  # pandas cannot hash these.
+        values = values.astype(np.result_type(values.dtype.newbyteorder("="), np.int16))
+    return pd.Series(values, dtype=object if values.dtype.kind in "OSUT" else None, copy=False)
