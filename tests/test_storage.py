@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pandas.testing import assert_index_equal
 
 import skcomplete
 from skcomplete._estimators import storage
@@ -98,4 +97,6 @@ def test_a_completer_keeps_no_observed_value(fitted_completer, noisy_table):
     ids=lambda labels: str(labels.dtype),
 )
 def test_labels_of_every_type_survive_as_plain_data(labels):
-    assert_index_equal(labels_from_state(load(pickle.dumps(labels_to_state(labels)))), labels)
+    loaded = labels_from_state(load(pickle.dumps(labels_to_state(labels))))
+    assert loaded.equals(labels)
+    assert (loaded.dtype, loaded.names) == (labels.dtype, labels.names)

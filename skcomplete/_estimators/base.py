@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, sparse
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.frames import match_columns
 from .._inputs.lazy import is_dask
 from .._inputs.positions import Positions, read_positions
-from .._inputs.wide import Table, read_table
+from .._inputs.wide import Table, read_table, warn_if_zeros_mean_missing
 from .._solver import Cells, Rows, draw, estimate, estimate_std, use_threads
 from .containers import like_input
 from .fitting import CompleterFit
@@ -25,6 +25,9 @@ from .slices import Folded, fold_positions, fold_slices, restore_observed
 
 # The parameters that set_params can change on a fitted model.
 READ_AFTER_FIT = frozenset({"rank", "output", "n_threads", "untrusted"})
+
+# If this share of the values in fit were zeros, later rows full of them are no surprise.
+ORDINARY_ZERO_SHARE = 0.25
 
 
 class BaseCompleter(TransformerMixin, CompleterFit):
@@ -198,13 +201,17 @@ class BaseCompleter(TransformerMixin, CompleterFit):
         if is_dask(X):
             raise TypeError("This method takes rows in memory, such as X[:10_000].compute().")
         table = read_table(X)
+        cells = table.cells
+        if self._zero_share < ORDINARY_ZERO_SHARE and not sparse.issparse(X):
+            n_zeros = int(np.count_nonzero(cells.values == 0))
+            warn_if_zeros_mean_missing((cells.n_rows, cells.n_columns), cells.size, n_zeros)
         if table.columns is not None and self._labels is not None:
-            cells = match_columns(table.cells, table.columns, self._labels)
+            cells = match_columns(cells, table.columns, self._labels)
             return Table(cells, table.index, self._labels)
         name = type(self).__name__
-        if table.cells.n_columns != self.n_features_in_:
+        if cells.n_columns != self.n_features_in_:
             raise ValueError(
-                f"X has {table.cells.n_columns} features, but {name} is expecting "
+                f"X has {cells.n_columns} features, but {name} is expecting "
                 f"{self.n_features_in_} features as input."
             )
         if self._labels is not None and self._labels.inferred_type == "string":

@@ -29,6 +29,7 @@ class CompleterFit(PlainPickleMixin, BaseEstimator):
 
     _model: Model
     _labels: pd.Index | None
+    _zero_share: float
     _row_support: np.ndarray
     row_factors_: np.ndarray
     n_features_in_: int
@@ -99,14 +100,19 @@ class CompleterFit(PlainPickleMixin, BaseEstimator):
         cells = table.cells
         shape = (cells.n_rows, cells.n_columns)
         _require_observations(shape, cells.size)
+        n_zeros = int(np.count_nonzero(cells.values == 0))
         if not sparse.issparse(X):
-            n_zeros = cells.size - int(np.count_nonzero(cells.values))
             warn_if_zeros_mean_missing(shape, cells.size, n_zeros)
-        self._fit_blocks(LocalBlocks.from_cells(cells), table.columns)
+        self._fit_blocks(LocalBlocks.from_cells(cells), table.columns, n_zeros=n_zeros)
         return self
 
     def _fit_blocks(
-        self, blocks: Blocks, labels: pd.Index | None = None, *, local: bool = True
+        self,
+        blocks: Blocks,
+        labels: pd.Index | None = None,
+        *,
+        local: bool = True,
+        n_zeros: int = 0,
     ) -> Solution:
         """Fit on row blocks, which take this process's memory if they are `local`."""
         self._check_parameters()
@@ -129,6 +135,7 @@ class CompleterFit(PlainPickleMixin, BaseEstimator):
         self.__dict__.update(
             _model=solution.model,
             _labels=None if labels is None else labels.copy(deep=True),
+            _zero_share=n_zeros / int(blocks.size),
             _row_support=solution.row_support,
             row_factors_=solution.rows.factors,
             n_features_in_=int(blocks.shape[1]),

@@ -32,6 +32,10 @@ def read_array(X: Any, first_row: int) -> Cells:
         raise ValueError(
             "The rows of X must have one length; mark missing cells with NaN."
         ) from error
+    if values.ndim == 0:
+        raise ValueError(
+            f"X must be an array, a DataFrame or a sparse matrix in memory, not {type(X).__name__}."
+        )
     require_two_dimensions(values.shape)
     if values.dtype.kind in "biuf":
         return cells_of_numbers(values)

@@ -9,10 +9,14 @@ from scipy import sparse
 
 from .._solver import Cells
 from .dense import Column, cells_of_columns, cells_of_numbers, observed
+from .memory import require_memory
 from .numbers import float_dtype, read_numbers, show
 
 # Enough labels in a message to recognise the mistake.
 LABELS_SHOWN = 5
+
+# A position and a value, held by column, joined, and by row.
+BYTES_PER_CELL = 48
 
 
 def is_polars(X: Any) -> bool:
@@ -21,18 +25,28 @@ def is_polars(X: Any) -> bool:
 
 
 def read_pandas(frame: pd.DataFrame) -> Cells:
-    """Read a frame; sparse columns are never made dense."""
+    """Read a frame; sparse columns filled with NaN are never made dense."""
     dtypes = set(frame.dtypes.tolist())
     if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         return cells_of_numbers(frame.to_numpy(dtype=np.result_type(*map(float_dtype, dtypes))))
+    filled = sum(map(_fills_with_a_number, frame.dtypes.tolist()))
+    require_memory(
+        BYTES_PER_CELL * len(frame) * filled,
+        f"Reading {filled:,} sparse columns whose fill value counts as a rating",
+        "If the fill value means unrated, pass X.sparse.to_coo() instead.",
+    )
     columns = (_read_series(series, f"X, column {show(label)}") for label, series in frame.items())
     return cells_of_columns(columns, len(frame))
+
+
+def _fills_with_a_number(dtype: Any) -> bool:
+    return isinstance(dtype, pd.SparseDtype) and not pd.isna(dtype.fill_value)
 
 
 def _read_series(series: pd.Series, where: str) -> Column:
     if not isinstance(series.dtype, pd.SparseDtype):
         return observed(read_numbers(series, where))
-    if not pd.isna(series.dtype.fill_value):
+    if _fills_with_a_number(series.dtype):
         return observed(read_numbers(series.sparse.to_dense(), where))
     stored = series.array.sp_index.to_int_index().indices
     kept, values = observed(read_numbers(series.array.sp_values, where, series.index[stored]))

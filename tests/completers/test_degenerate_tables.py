@@ -74,6 +74,8 @@ def test_zeros_that_stand_for_gaps_get_a_warning(completer_class, noisy_table):
     X = np.where(noisy_table > 0, noisy_table, 0)
     with pytest.warns(UserWarning, match="Zeros count as ratings"):
         completer_class(1, random_state=0).fit(X)
-    completer_class(1, random_state=0).fit(sparse.csr_array(X))
+    model = completer_class(1, random_state=0).fit(sparse.csr_array(X))
+    with pytest.warns(UserWarning, match="Zeros count as ratings"):
+        model.transform(X)
     X[0, 0] = nan
-    completer_class(1, random_state=0).fit(X)
+    model.fit(X).transform(X[1:])  # Beside a NaN, zeros are taken to be meant.

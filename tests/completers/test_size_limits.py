@@ -68,6 +68,13 @@ def test_a_rank_whose_working_memory_cannot_fit_is_refused(large):
         RegularMatrixCompleter(5000).fit(large)
 
 
+def test_a_sparse_frame_filled_with_zeros_is_not_made_dense(large):
+    column = pd.arrays.SparseArray(large[:, [0]].toarray().ravel(), fill_value=0.0)
+    frame = pd.DataFrame(dict.fromkeys(range(2000), column))
+    with pytest.raises(ValueError, match=r"fill value counts as a rating.*to_coo"):
+        RegularMatrixCompleter().fit(frame)
+
+
 def test_too_many_factors_are_refused(noisy_table):
     model = RegularMatrixCompleter(10**10, output="factors")
     with pytest.raises(ValueError, match="lower rank"):

@@ -147,6 +147,8 @@ def test_infinity_is_located(name):
         (np.ones(3), "rows by columns"),
         (pd.Series([1.0, 2.0]), r"frame.loc\[\[label\]\]"),
         (np.ones((2, 2, 2)), "rows by columns"),
+        ("ratings.csv", "not str"),
+        (pl.LazyFrame({"a": [1]}), "in memory, not LazyFrame"),
         ([[1, 2], [3]], "one length"),
         (np.ones((2, 2), complex), "Complex"),
         (sparse.csr_array(np.ones((2, 2), complex)), "Complex"),
