@@ -13,7 +13,7 @@ import numpy as np
 from .._kernels.simd import aligned
 from .._kernels.threads import run
 from .blocks import Block, Blocks, add_sums
-from .noise import likeliest_tail, line_weights, tail_evidence
+from .noise import likeliest_tail, line_weights, tail_evidence, usual_variance
 from .packing import packed_size
 from .prior import LineSums
 from .regression import Crossing, line_chunks, regress
@@ -47,7 +47,7 @@ def complete(blocks: Blocks, state: State, *, invert: bool = False) -> Sweep:
     rows, equations, counts, energies = blocks.sum(
         _sweep_block, frozen, state.row_prior.coefficients, state.row_tail, blocks.shape[0]
     )
-    ridge = state.column_prior.ridge(noise, state.row_prior)
+    ridge = state.column_prior.ridge(noise, state.row_prior, state.sharp)
     invert = invert or not state.sharp
     means, fitted = np.empty_like(state.means), np.empty(len(counts))
     covariances = np.empty((len(counts), packed_size(len(ridge))), frozen.dtype) if invert else None
@@ -63,8 +63,8 @@ def complete(blocks: Blocks, state: State, *, invert: bool = False) -> Sweep:
         scales = noise * solved.strengths
         if covariances is not None and solved.inverses is not None:
             np.multiply(solved.inverses, scales[:, None].astype(frozen.dtype), out=covariances[at])
-        lines = state.features[at], solved.means, solved.inverses, scales
-        return LineSums.of(*lines, anchors[at].astype(float), counts[at], fitted[at])
+        kept = anchors[at].astype(float)
+        return LineSums.of(state.features[at], solved, scales, kept, counts[at], fitted[at])
 
     columns = reduce(add_sums, run(solve_columns, line_chunks(*means.shape)))
 
@@ -82,10 +82,13 @@ def complete(blocks: Blocks, state: State, *, invert: bool = False) -> Sweep:
         plain = max(float(expected @ anchors), rows.energy) / n_cells * spare_share
     evidence = tail_evidence(counts[anchors], expected[anchors] / level, int(anchors.sum()))
     tail = likeliest_tail(evidence)
-    weights = line_weights(counts, expected / level, tail)
-    # Weights have mean 1 at the fixed point; imposing that at once saves many sweeps.
-    column_weight = float(weights[anchors].mean()) if anchors.any() else 1.0
-    row_weight = rows.lines.weight / rows.lines.n_lines if rows.lines.weight else 1.0
+    weights = line_weights(counts, expected / level, tail, state.sharp)
+    # The common noise is that of the typical line. Were it the columns' harmonic mean, as the
+    # prior has it, one constant column would drive it to zero.
+    column_weight = row_weight = 1.0
+    if not state.sharp and rows.lines.weight and anchors.any():
+        column_weight = 1 / usual_variance(1 / weights[anchors])
+        row_weight = rows.lines.weight / rows.lines.n_lines
     state = replace(
         state,
         means=means,
@@ -112,12 +115,12 @@ def _sweep_block(
         features, counts, anchors = block.features[at], block.counts[at], block.anchors[at]
         solved = frozen.regress(cells, at, features @ coefficients, uncertain)
         distances = (solved.energies + solved.penalties) / frozen.noise
-        weights = line_weights(counts, distances, tail) * anchors
+        weights = line_weights(counts, distances, tail, not uncertain) * anchors
         scales = frozen.noise * anchors
         rows.fill(at, solved.means, weights, solved.inverses, scales)
         fitted = solved.fitted(frozen.ridge, counts, frozen.center)
         return _RowSums(
-            LineSums.of(features, solved.means, solved.inverses, scales, weights, counts, fitted),
+            LineSums.of(features, solved, scales, weights, counts, fitted),
             tail_evidence(counts[anchors], distances[anchors], n_in_all),
             float(solved.energies @ anchors),
         )

@@ -49,7 +49,7 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
     variances = state.noise / state.weights
 
     typical = max(float(np.median(sweep.misfits[usual])), LEAST_SCALE**2)
-    misfit = excess(sweep.misfits / typical, sweep.spare, MISFIT) * ~state.anchors
+    misfit = excess(sweep.misfits / typical, sweep.spare, MISFIT)
     determined = sweep.spare >= 1
     support = all_but_worst(np.maximum(misfit, ~determined), settings.alpha)
 
@@ -87,8 +87,8 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
         columns=columns,
         average_row=Rows(rows.cell_mean[None], pack(rows.covariance)[None], np.ones(1), no),
         average_column=average,
-        row_ridge=rows.ridge(state.noise, state.column_prior),
-        column_ridge=state.column_prior.ridge(state.noise, rows),
+        row_ridge=rows.ridge(state.noise, state.column_prior, state.sharp),
+        column_ridge=state.column_prior.ridge(state.noise, rows, state.sharp),
         row_coefficients=coefficients,
         count_terms=pattern.count_terms if pattern else np.array([0.0, 0.0, 0.0, 1.0]),
         column_moments=(regressors.T * shares * state.weights) @ regressors,

@@ -9,6 +9,7 @@ import numpy as np
 
 from .blocks import Blocks
 from .complete import Sweep, complete
+from .extrapolate import Extrapolation
 from .filter import MISFIT, Kept, all_but_worst, filter_lines
 from .mending import LEAST_SCALE
 from .representative import representative
@@ -20,7 +21,8 @@ from .truncate import truncate
 
 # Factors drift off their principal axes; this many sweeps leave them well conditioned.
 SWEEPS_PER_ROTATION = 10
-MOST_MOMENTUM = 0.9
+# A new direction often dips before it grows, so for this many sweeps only the dead are cut.
+GRACE = 0
 
 
 class Step(NamedTuple):
@@ -32,7 +34,7 @@ class Step(NamedTuple):
 def choose_anchors(
     residuals: Residuals, state: State, settings: Settings, rng: np.random.Generator
 ) -> Kept:
-    fitting = [sparsify(residuals, settings.alpha)]
+    fitting = [sparsify(residuals, settings.alpha, state.rank)]
     if settings.partial and state.rank and residuals.scale > LEAST_SCALE:
         fitting.append(filter_lines(residuals, settings.alpha, MISFIT))
     sides = (residuals.row_means(), residuals.rows), (state.means, residuals.columns)
@@ -47,28 +49,23 @@ def choose_anchors(
 
 def fix(blocks: Blocks, state: State, beta: float, n_lines: int) -> Iterator[Step]:
     """Sweep for as long as the caller asks, extrapolating the columns between sweeps."""
-    previous, momentum, last_movement = state.means, 0.0, np.inf
+    extrapolation = Extrapolation()
     for n_sweeps in count(1):
         sweep = complete(blocks, state)
         new = sweep.state
-        metric = _metric(new)
-        step, stride = new.means - state.means, new.means - previous
-        shares = new.counts * new.weights * new.anchors / blocks.size
-        movement = float(np.sum((step.T * shares) @ step * metric))
-        onward = float(np.sum((step.T * shares) @ stride * metric))
-        # Nesterov's schedule, restarted when a sweep turns back against the extrapolation.
-        momentum = min(1 / (2 - momentum) if momentum else 0.25, MOST_MOMENTUM)
-        if onward < 0 or n_sweeps < 3:
-            momentum = 0.0
-        rate = min(np.sqrt(movement / last_movement), 1.0) if last_movement else 0.0
-        momentum, last_movement = min(momentum, rate), movement
+        # How the change in each column changes its cells.
+        step = (new.means - state.means) @ _metric_root(new)
+        step *= np.sqrt(new.counts * new.weights * new.anchors / blocks.size)[:, None]
+        progress, movement = 1 - new.noise / state.noise, float(np.vdot(step, step)) / new.noise
+        start = extrapolation.next_start(new.means, step)
 
-        progress = 1 - new.noise / state.noise
+        least = beta**2 * noise_energy(new, n_lines)
         rotate = n_sweeps % SWEEPS_PER_ROTATION == 2
-        new, move = truncate(new, beta**2 * noise_energy(new, n_lines), rotate)
-        yield Step(sweep._replace(state=new), progress, movement / new.noise)
-        state = replace(new, means=new.means + momentum * (new.means - move(previous)))
-        previous = new.means
+        rotated, move = truncate(new, least if n_sweeps > GRACE else least * 1e-4, rotate)
+        if rotated is not new:
+            start, extrapolation = move(start), Extrapolation()
+        yield Step(sweep._replace(state=rotated), progress, movement)
+        state = replace(rotated, means=start)
 
 
 def noise_energy(state: State, n_lines: int) -> float:
@@ -76,8 +73,11 @@ def noise_energy(state: State, n_lines: int) -> float:
     return state.noise * n_lines / state.counts.sum()
 
 
-def _metric(state: State) -> np.ndarray:
-    """The second moment of a row's regressors, which turns a column's change into a cell's."""
+def _metric_root(state: State) -> np.ndarray:
+    """A square root of the second moment of the rows' regressors."""
     mean, signal = state.row_prior.cell_mean.copy(), state.row_prior.cell_signal.copy()
     mean[0], signal[0], signal[:, 0] = state.center, 0, 0
-    return signal + np.outer(mean, mean)
+    moments = signal + np.outer(mean, mean)
+    sizes = np.sqrt(np.maximum(np.diag(moments), 1e-100))
+    values, vectors = np.linalg.eigh(moments / np.outer(sizes, sizes))
+    return sizes[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

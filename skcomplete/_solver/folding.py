@@ -51,7 +51,7 @@ def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> tuple[Rows, np.n
     if len(ignored):
         counts = counts - np.diff(np.searchsorted(ignored, cells.indptr))
     weights = line_weights(
-        counts, (solved.energies + solved.penalties) / model.noise, model.row_tail
+        counts, (solved.energies + solved.penalties) / model.noise, model.row_tail, model.sharp
     )
     badness, covariances = (counts == 0).astype(float), np.empty((cells.n_rows, 0), np.float32)
     if solved.inverses is not None:

@@ -21,6 +21,7 @@ from .scaling import Scaling, choose_scaling, prepare
 from .settings import MOST_AUTO_RANK, OFFERED_RANK, Settings
 from .sparsify import anchored_block
 from .state import State
+from .truncate import truncate
 
 # Sweeps that fit offsets and weights before any direction is sought.
 FIRST_SWEEPS = 2
@@ -34,6 +35,8 @@ SETTLED = 3e-5
 NOISY = 0.25
 # Directions are offered on trial again once the noise variance is this much lower.
 OFFER_AGAIN = 0.1
+# Where all directions so far are far above the noise, only this many are tried.
+PROBED_RANK = 2
 # The least share of the noise that a direction on trial starts with.
 TRIAL_SHARE = 0.01
 
@@ -87,12 +90,12 @@ class _Trial:
         self.n_lines = sum(sides)
         self.most_rank = min(settings.rank or MOST_AUTO_RANK, min(sides) - settings.center)
         self.tol = max(settings.tol, ROUNDING)
-        self.state = State.start(scaling.counts, settings.center, scaling.largest)
+        self.state = State.start(scaling, settings.center)
         for _ in range(FIRST_SWEEPS):
             self.sweep = complete(blocks, self.state)
             self.state = self.sweep.state
         self.pattern: Pattern | None = None
-        self.offered_at = self.grown_at = np.inf
+        self.offered_at = self.probed_at = self.grown_at = np.inf
         self.n_sweeps = 0
         self.history: list[dict[str, Any]] = []
 
@@ -128,7 +131,10 @@ class _Trial:
             found = descent(residuals, self.settings.alpha, 16 if wanted <= 12 else 32, self.rng)
         n_new = min(found.n_short, room) if found else 0
         noisy = found is None or found.shares[: found.n_short].sum() < NOISY
-        if noisy and may_offer:
+        if noisy and may_offer and state.sharp and state.noise < OFFER_AGAIN * self.probed_at:
+            self.probed_at = state.noise
+            n_new = max(n_new, min(room, PROBED_RANK))
+        elif noisy and may_offer and not state.sharp:
             self.offered_at = state.noise
             n_new = max(n_new, min(room, OFFERED_RANK - state.rank))
             if self.settings.use_pattern and self.pattern is None:
@@ -187,7 +193,7 @@ class _Trial:
     def closing_sweep(self) -> Sweep:
         """The last sweep, with the columns' covariances."""
         if self.state.covariances is None:
-            return complete(self.anchored, self.state, invert=True)
+            return complete(self.anchored, truncate(self.state, -1.0, True)[0], invert=True)
         return self.sweep
 
     def record(self, step: str, rows_set_aside: int, columns_set_aside: int) -> None:

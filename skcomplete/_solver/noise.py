@@ -10,11 +10,18 @@ from scipy.special import gammaln
 TAILS = np.geomspace(4.0, 128.0, 6)
 # Lines enough to choose among them.
 MOST_LINES = 1000
+# In a sharp fit, a line with up to this multiple of the common variance keeps its full weight.
+TOLERATED = 3.0
 
 
-def line_weights(counts: np.ndarray, energies: np.ndarray, tail: float) -> np.ndarray:
-    """The expected weights, given squared residuals in units of the common variance."""
-    return (tail + counts) / (tail + energies)
+def line_weights(counts: np.ndarray, energies: np.ndarray, tail: float, sharp: bool) -> np.ndarray:
+    """The expected weights, given squared residuals in units of the common variance.
+
+    A ``sharp`` fit leaves out the uncertainty that stops a few heavy lines from being fitted
+    exactly and so growing ever heavier. There, only the worst lines differ from 1.
+    """
+    weights = (tail + counts) / (tail + energies)
+    return np.minimum(TOLERATED * weights, 1) if sharp else weights
 
 
 def tail_evidence(counts: np.ndarray, energies: np.ndarray, n_in_all: int) -> np.ndarray:
@@ -32,3 +39,11 @@ def likeliest_tail(evidence: np.ndarray) -> float:
     bend = 2 * middle - left - right
     step = np.clip((right - left) / (2 * bend), -1, 1) if bend > 0 else np.sign(right - left)
     return float(TAILS[best] * (TAILS[1] / TAILS[0]) ** step)
+
+
+def usual_variance(variances: np.ndarray) -> float:
+    """Their mean, with the loudest cut down: neither broken nor constant lines can take it over."""
+    quartile = 3 * len(variances) // 4
+    return float(
+        np.minimum(variances, TOLERATED * np.partition(variances, quartile)[quartile]).mean()
+    )

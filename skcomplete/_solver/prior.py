@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .packing import unpack
+from .regression import Solved
 
 # No direction's prior variance is let fall under this share of the noise, so that one
 # that has vanished can come back, nor under this share of the others it is mixed with.
@@ -24,7 +25,7 @@ class LineSums(NamedTuple):
     n_lines: float
     weight: float
     fitted: float  # degrees of freedom taken from the cells
-    gram: np.ndarray  # of (features, means), by weight
+    gram: np.ndarray  # of (features, means less prior means), by weight
     spread: np.ndarray  # covariances, packed
     cell_gram: np.ndarray  # of (1, means), by weight and number of cells
     cell_spread: np.ndarray
@@ -33,17 +34,18 @@ class LineSums(NamedTuple):
     def of(
         cls,
         features: np.ndarray,
-        means: np.ndarray,
-        spreads: np.ndarray | None,
+        solved: Solved,
         scales: np.ndarray,
         weights: np.ndarray,
         counts: np.ndarray,
         fitted: np.ndarray,
     ) -> "LineSums":
-        """Lines of weight 0 are left out; weight times covariance is ``scales * spreads``."""
-        kept, size = weights > 0, means.shape[1]
-        both = np.concatenate([features, means], axis=1) * np.sqrt(weights)[:, None]
-        by_cell = both[:, np.r_[0, -size:0]] * np.sqrt(counts)[:, None]
+        """Lines of weight 0 are left out; weight times covariance is ``scales * inverses``."""
+        kept, size, spreads = weights > 0, solved.means.shape[1], solved.inverses
+        both = np.concatenate([features, solved.moved], axis=1)
+        both *= np.sqrt(weights)[:, None]
+        by_cell = np.concatenate([features[:, :1], solved.means], axis=1)
+        by_cell *= np.sqrt(weights * counts)[:, None]
         totals = np.zeros((2, size * (size + 1) // 2))
         if spreads is not None:
             totals += np.array([scales * kept, scales * kept * counts], spreads.dtype) @ spreads
@@ -67,12 +69,15 @@ class Prior:
         square = np.full((1, 1), variance)
         return cls(np.zeros((1, 1)), square, np.zeros(1), np.zeros(1), square, square)
 
-    def ridge(self, noise: float, other: "Prior") -> np.ndarray:
+    def ridge(self, noise: float, other: "Prior", sharp: bool) -> np.ndarray:
         """The noise variance times the inverse covariance, given the other side's prior."""
         sizes = np.diag(other.cell_covariance) + other.cell_mean**2
         sizes[0] = 1
         floor = NOISE_FLOOR * noise / np.maximum(sizes, NOISE_FLOOR * noise)
-        covariance = self.covariance + np.diag(floor + ROUNDING_FLOOR * np.diag(self.covariance))
+        if sharp:  # a tighter prior would let the offsets' mean creep, and hold up convergence
+            floor[0] = noise
+        own = np.diag(self.covariance)
+        covariance = self.covariance + np.diag(floor + np.maximum(ROUNDING_FLOOR * own, -2 * own))
         roots = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(covariance / np.outer(roots, roots))
         half = vectors / np.sqrt(np.maximum(values, ROUNDING_FLOOR)) / roots[:, None]
@@ -84,12 +89,11 @@ class Prior:
             return self
         n_features, size = self.coefficients.shape
         gram, cross = sums.gram[:n_features, :n_features], sums.gram[:n_features, n_features:]
-        coefficients = np.linalg.solve(gram + np.diag(self.feature_ridges), cross)
-        covariance = sums.gram[n_features:, n_features:] - coefficients.T @ cross
-        covariance += unpack(sums.spread, size)
-        # The subtraction can leave a negative rounding error.
-        rounding = ROUNDING_FLOOR * np.diag(sums.gram)[n_features:]
-        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), rounding))
+        pull = self.feature_ridges[:, None] * self.coefficients
+        step = np.linalg.solve(gram + np.diag(self.feature_ridges), cross - pull)
+        coefficients = self.coefficients + step
+        covariance = sums.gram[n_features:, n_features:] + unpack(sums.spread, size)
+        covariance += self.coefficients.T @ pull - step.T @ (cross - pull)
 
         # Each feature's ridge follows the evidence for it. A line says only as much
         # about the coefficients as its cells say about the line.
@@ -141,11 +145,16 @@ class Prior:
         """The prior of ``matrix @ parameters + shift``."""
         coefficients = self.coefficients @ matrix.T
         coefficients[0] += shift
+
+        def moved(square: np.ndarray) -> np.ndarray:
+            rounding = 1e-15 * (np.abs(matrix) @ np.sqrt(np.abs(np.diag(square)))) ** 2
+            return matrix @ square @ matrix.T + np.diag(rounding)
+
         return Prior(
             coefficients,
-            matrix @ self.covariance @ matrix.T,
+            moved(self.covariance),
             self.feature_ridges,
             matrix @ self.cell_mean + shift,
-            matrix @ self.cell_covariance @ matrix.T,
-            matrix @ self.cell_signal @ matrix.T,
+            moved(self.cell_covariance),
+            moved(self.cell_signal),
         )

@@ -117,6 +117,7 @@ class Solved(NamedTuple):
     """The regressions of some lines."""
 
     means: np.ndarray
+    moved: np.ndarray  # from the prior means
     inverses: np.ndarray | None  # of gram + strength * ridge, packed
     strengths: np.ndarray
     energies: np.ndarray  # weighted squared residuals, the crossing lines' uncertainty included
@@ -148,7 +149,7 @@ def regress(
     moved = means - prior_means
     penalties = np.einsum("ij,ij->i", moved @ ridge, moved)
     energies = np.maximum(minima - strengths * penalties, 0)
-    return Solved(means, inverses if invert else None, strengths, energies, penalties)
+    return Solved(means, moved, inverses if invert else None, strengths, energies, penalties)
 
 
 def line_chunks(n_lines: int, size: int) -> list[slice]:

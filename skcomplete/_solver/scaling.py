@@ -14,10 +14,12 @@ MOST_LEVELS = 21
 # ...each used this often on average, and holding this share of the values. The rest
 # may be averages of repeated ratings.
 USES_PER_LEVEL, SHARE_ON_LEVELS = 3, 0.9
-# Columns are in different units if their spreads differ this much, or their centres
-# by this many spreads. Sparser matrices than a table differ as much by chance.
-UNITS_RATIO, TABLE_DENSITY = 4.0, 0.15
-# For those, the ratio between the loudest and the quietest tenth of the columns.
+# A table's columns are in different units if some are this much louder than most. Quiet
+# columns and far centres, which low rank gives by chance, must differ by the square.
+UNITS_RATIO = 5.0
+# The share of columns at each end that may just be broken, and the density of a table.
+ODD_COLUMNS, TABLE_DENSITY = 0.025, 0.15
+# For sparser matrices, the ratio between the loudest and the quietest tenth of the columns.
 SPARSE_UNITS_RATIO = 100.0
 # The share of a column's values, at each end, that cannot move its centre or spread.
 WINSORISED = 0.02
@@ -35,6 +37,7 @@ class Scaling:
     counts: np.ndarray  # observed cells per column
     n_rows: int  # rows with any
     largest: float  # a bound on the size of what the solver sees
+    standardised: bool
     value_range: tuple[float, float] | None
 
 
@@ -63,7 +66,7 @@ def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
     value_range = settings.value_range
     if isinstance(value_range, str):
         value_range = (low, high) if is_rating else None
-    return Scaling(centres, scales, counts, n_rows, largest, value_range)
+    return Scaling(centres, scales, counts, n_rows, largest, bool(np.ptp(scales)), value_range)
 
 
 def rescale(cells: Cells, centres: np.ndarray, scales: np.ndarray) -> Cells:
@@ -157,7 +160,10 @@ def _units_differ(means: np.ndarray, spreads: np.ndarray, is_table: bool) -> boo
     if len(spreads) < 2:
         return False
     if is_table:
-        apart = np.ptp(means) > UNITS_RATIO**2 * np.median(spreads)
-        return bool(apart or spreads.max() > UNITS_RATIO * spreads.min())
+        cut, (lower, upper) = int(ODD_COLUMNS * len(spreads)), np.quantile(spreads, [0.25, 0.75])
+        spreads, means = (np.sort(array)[cut : len(array) - cut] for array in (spreads, means))
+        apart = np.ptp(means) > UNITS_RATIO**2 * upper
+        loud, quiet = spreads[-1] > UNITS_RATIO * lower, spreads[0] < upper / UNITS_RATIO**2
+        return bool(apart or loud or quiet)
     quiet, loud = np.quantile(spreads, [0.1, 0.9])
     return bool(loud > SPARSE_UNITS_RATIO * quiet)

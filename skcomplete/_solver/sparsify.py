@@ -12,13 +12,14 @@ from .residuals import Residuals, Tally
 CROWD, CROWD_SHARE = 2, 0.2
 
 
-def sparsify(residuals: Residuals, alpha: float) -> Kept:
-    return peel(residuals, alpha, _crowding)
+def sparsify(residuals: Residuals, alpha: float, rank: int) -> Kept:
+    def crowding(lines: Tally, kept: np.ndarray) -> np.ndarray:
+        share = lines.large / np.maximum(lines.counts, 1)
+        # A line with few cells may be the victim of one that it crosses.
+        judged = lines.counts >= 2 * (rank + 1)
+        return np.where(judged & (lines.large >= CROWD) & (share > CROWD_SHARE), share, 0.0)
 
-
-def _crowding(lines: Tally, kept: np.ndarray) -> np.ndarray:
-    share = lines.large / np.maximum(lines.counts, 1)
-    return np.where((lines.large >= CROWD) & (share > CROWD_SHARE), share, 0.0)
+    return peel(residuals, alpha, crowding)
 
 
 def anchored_block(block: Block, ignored: dict[int, np.ndarray], anchors: Kept) -> Block:

@@ -7,6 +7,7 @@ import numpy as np
 from .packing import packed_size
 from .prior import Prior
 from .rows import FINE_NOISE, FrozenColumns
+from .scaling import Scaling
 
 # float32 serves while the noise variance is far above its rounding, and nothing overflows.
 COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
@@ -31,12 +32,21 @@ class State:
     column_tail: float = 8.0
 
     @classmethod
-    def start(cls, counts: np.ndarray, center: bool, largest: float) -> "State":
+    def start(cls, scaling: Scaling, center: bool) -> "State":
         """Rank 0, with offsets as large as the noise."""
-        zeros, prior = np.zeros((len(counts), 1)), Prior.of_offsets(1.0)
-        weights, features = np.ones(len(counts)), np.ones((len(counts), 1))
+        counts = scaling.counts
         return cls(
-            zeros, zeros, weights, counts > 0, counts, features, prior, prior, center, largest
+            means=np.zeros((len(counts), 1)),
+            covariances=np.zeros((len(counts), 1)),
+            weights=np.ones(len(counts)),
+            anchors=counts > 0,
+            counts=counts,
+            features=np.ones((len(counts), 1)),
+            # An offset shared by columns in different units is better left to the directions.
+            row_prior=Prior.of_offsets(0.0 if scaling.standardised else 1.0),
+            column_prior=Prior.of_offsets(1.0),
+            center=center,
+            largest=scaling.largest,
         )
 
     @property
@@ -71,7 +81,7 @@ class State:
             self.means,
             covariances,
             self.weights * self.anchors,
-            self.row_prior.ridge(self.noise, self.column_prior),
+            self.row_prior.ridge(self.noise, self.column_prior, self.sharp),
             self.noise,
             self.center,
             np.float32 if coarse else np.float64,

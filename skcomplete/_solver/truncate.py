@@ -11,6 +11,11 @@ from .prior import ROUNDING_FLOOR, Prior
 from .regression import line_chunks
 from .state import State
 
+# A factor takes a mean of at most this many standard deviations over from the offsets.
+LARGEST_SHEAR = 10.0
+
+Affine = tuple[np.ndarray, np.ndarray]
+
 
 def truncate(
     state: State, least_energy: float, always: bool
@@ -18,8 +23,7 @@ def truncate(
     """Drop the directions under ``least_energy``; unless ``always``, rotate only then.
 
     Afterwards the column factors are uncorrelated and of variance 1, and the row factors
-    uncorrelated and by falling variance. Where offsets are fitted, both have mean 0.
-    Also returns what was done to the column means.
+    uncorrelated and by falling variance. Also returns what was done to the column means.
     """
     if state.rank == 0:
         return state, lambda means: means
@@ -27,16 +31,25 @@ def truncate(
     (row_root, row_signal), (root, signal) = (_moments(p, state.center) for p in (rows, columns))
     axes = np.linalg.svd(row_root.T @ root)[2]
     to_columns, to_rows = np.linalg.solve(root.T, axes.T).T, axes @ root.T
-    energies = np.sum(to_rows @ row_signal * to_rows, 1) * np.sum(
-        to_columns @ signal * to_columns, 1
-    )
-    kept = energies > least_energy
+    row_energies = np.sum(to_rows @ row_signal * to_rows, axis=1)
+    kept = row_energies * np.sum(to_columns @ signal * to_columns, axis=1) > least_energy
     if kept.all() and not always:
         return state, lambda means: means
 
     row_mean, mean = (prior.cell_mean[1:] * state.center for prior in (rows, columns))
-    row_map = _affine(to_rows[kept], row_mean, mean, -rows.cell_mean[0] - row_mean @ mean)
-    matrix, shift = _affine(to_columns[kept], mean, row_mean, rows.cell_mean[0])
+    row_map, (matrix, shift) = _recentre(to_rows[kept], to_columns[kept], row_mean, mean)
+    rows, columns = rows.transformed(*row_map), columns.transformed(matrix, shift)
+    if state.center:
+        # Offsets keep only what the factors cannot express. If that is nothing, their prior
+        # variance vanishes along an axis, where rounding does not blur it.
+        same = np.eye(int(kept.sum()))
+        row_map, shear = _recentre(same, same, -_slopes(columns, rows), -_slopes(rows, columns))
+        rows, columns = rows.transformed(*row_map), columns.transformed(*shear)
+        matrix, shift = shear[0] @ matrix, shear[0] @ shift + shear[1]
+        level = np.eye(len(matrix))[0] * rows.cell_mean[0]  # the mean belongs to the columns
+        rows = rows.transformed(np.eye(len(matrix)), -level)
+        columns, shift = columns.transformed(np.eye(len(matrix)), level), shift + level
+
     covariances = old = state.covariances
     if old is not None:
         parts = run(lambda at: transform_packed(old[at], matrix), line_chunks(*state.means.shape))
@@ -45,14 +58,8 @@ def truncate(
     def move(means: np.ndarray) -> np.ndarray:
         return means @ matrix.T + shift
 
-    state = replace(
-        state,
-        means=move(state.means),
-        covariances=covariances,
-        row_prior=rows.transformed(*row_map),
-        column_prior=columns.transformed(matrix, shift),
-    )
-    return state, move
+    moved = {"means": move(state.means), "covariances": covariances}
+    return replace(state, row_prior=rows, column_prior=columns, **moved), move
 
 
 def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -64,10 +71,20 @@ def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:
     return sizes[:, None] * vectors * np.sqrt(np.maximum(values, ROUNDING_FLOOR)), signal
 
 
-def _affine(
-    linear: np.ndarray, own_mean: np.ndarray, other_mean: np.ndarray, constant: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Centre and rotate one side's factors; its offset takes what the other side's mean added."""
-    matrix = np.zeros((len(linear) + 1, len(own_mean) + 1))
-    matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = 1, other_mean, linear
-    return matrix, np.append(constant, -linear @ own_mean)
+def _slopes(own: Prior, other: Prior) -> np.ndarray:
+    """Of one side's offset on each of its uncorrelated factors."""
+    slopes = own.cell_covariance[0, 1:] / np.maximum(np.diag(own.cell_covariance)[1:], 1e-100)
+    return np.where(slopes**2 < LARGEST_SHEAR**2 * np.diag(other.cell_covariance)[1:], slopes, 0)
+
+
+def _recentre(
+    to_rows: np.ndarray, to_columns: np.ndarray, row_origin: np.ndarray, origin: np.ndarray
+) -> tuple[Affine, Affine]:
+    """Move each side's factors to a new origin and map them. The offsets make up for the move."""
+
+    def affine(linear: np.ndarray, own: np.ndarray, other: np.ndarray) -> Affine:
+        matrix = np.zeros((len(linear) + 1, len(own) + 1))
+        matrix[0, 0], matrix[0, 1:], matrix[1:, 1:] = 1, other, linear
+        return matrix, np.append(-own @ other / 2, -linear @ own)
+
+    return affine(to_rows, row_origin, origin), affine(to_columns, origin, row_origin)
