@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.frames import match_columns
 from .._inputs.lazy import is_dask
 from .._inputs.positions import Positions, read_positions
-from .._inputs.wide import Table, read_table, warn_if_zeros_mean_missing
+from .._inputs.wide import Table, count_zeros, read_table, warn_if_zeros_mean_missing
 from .._solver import Cells, Rows, draw, estimate, estimate_std, use_threads
 from .containers import like_input
 from .fitting import CompleterFit
@@ -203,8 +203,8 @@ class BaseCompleter(TransformerMixin, CompleterFit):
         table = read_table(X)
         cells = table.cells
         if self._zero_share < ORDINARY_ZERO_SHARE and not sparse.issparse(X):
-            n_zeros = int(np.count_nonzero(cells.values == 0))
-            warn_if_zeros_mean_missing((cells.n_rows, cells.n_columns), cells.size, n_zeros)
+            shape = (cells.n_rows, cells.n_columns)
+            warn_if_zeros_mean_missing(shape, cells.size, *count_zeros(table))
         if table.columns is not None and self._labels is not None:
             cells = match_columns(cells, table.columns, self._labels)
             return Table(cells, table.index, self._labels)

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.dense import require_two_dimensions
 from .._inputs.lazy import is_dask
-from .._inputs.wide import read_table, warn_if_zeros_mean_missing
+from .._inputs.wide import count_zeros, read_table, warn_if_zeros_mean_missing
 from .._solver import Blocks, LocalBlocks, Model, Settings, Solution, solve, use_threads
 from .limits import require_room_to_fit
 from .parameters import RULES, check_parameter, draw_seed
@@ -100,25 +100,19 @@ class CompleterFit(PlainPickleMixin, BaseEstimator):
         cells = table.cells
         shape = (cells.n_rows, cells.n_columns)
         _require_observations(shape, cells.size)
-        n_zeros = int(np.count_nonzero(cells.values == 0))
         if not sparse.issparse(X):
-            warn_if_zeros_mean_missing(shape, cells.size, n_zeros)
-        self._fit_blocks(LocalBlocks.from_cells(cells), table.columns, n_zeros=n_zeros)
+            warn_if_zeros_mean_missing(shape, cells.size, *count_zeros(table))
+        self._fit_blocks(LocalBlocks.from_cells(cells), table.columns)
         return self
 
     def _fit_blocks(
-        self,
-        blocks: Blocks,
-        labels: pd.Index | None = None,
-        *,
-        local: bool = True,
-        n_zeros: int = 0,
+        self, blocks: Blocks, labels: pd.Index | None = None, *, local: bool = True
     ) -> Solution:
-        """Fit on row blocks, which take this process's memory if they are `local`."""
+        """Fit on row blocks, whose cells take this process's memory if they are `local`."""
         self._check_parameters()
         _require_observations(blocks.shape, blocks.size)
-        if local:
-            require_room_to_fit(blocks.shape, blocks.size, self._most_rank)
+        require_room_to_fit(blocks.shape, blocks.size, self._most_rank, local=local)
+        (n_zeros,) = blocks.sum(count_zeros)
         with (
             use_threads(self.n_threads),
             progress_bar(bool(self.verbose), self.max_iter * self.n_trials) as on_sweep,

@@ -14,15 +14,19 @@ SMALLER_RESULT = (
 )
 
 
-def require_room_to_fit(shape: tuple[int, int], n_cells: int, rank: int | None) -> None:
-    """Check the solver's working memory."""
+def require_room_to_fit(
+    shape: tuple[int, int], n_cells: int, rank: int | None, *, local: bool = True
+) -> None:
+    """Check the solver's working memory here; cells that are not `local` are held by workers."""
     n_rows, n_columns = map(int, shape)
     if max(shape) > 2 * n_cells:
         way_out = RAW_IDS
-    else:
+    elif local:
         way_out = "Give a lower rank, or fit on a Dask cluster if the rank is already low."
+    else:
+        way_out = "Give a lower rank: the client holds arrays for every row and column."
     require_memory(
-        working_bytes(n_rows, n_columns, int(n_cells), rank and min(rank, n_rows, n_columns)),
+        working_bytes(n_rows, n_columns, int(n_cells) if local else 0, rank),
         f"Fitting {n_rows:,} rows by {n_columns:,} columns with rank={rank or 'auto'}",
         way_out,
     )

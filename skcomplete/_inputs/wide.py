@@ -45,6 +45,11 @@ def read_table(X: Any, first_row: int = 0) -> Table:
     return table
 
 
+def count_zeros(holder: Any) -> tuple[int]:
+    """Count the zeros among the `cells` of a table or a block, in the form `Blocks.sum` adds."""
+    return (int(np.count_nonzero(holder.cells.values == 0)),)
+
+
 def warn_if_zeros_mean_missing(shape: tuple[int, int], n_cells: int, n_zeros: int) -> None:
     """Warn of a dense table whose gaps seem to have been filled with zeros."""
     if n_cells == shape[0] * shape[1] and 2 * n_zeros > n_cells:

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +67,12 @@ def test_raw_ids_are_refused_after_fit_too(fitted_completer):
 def test_a_rank_whose_working_memory_cannot_fit_is_refused(large):
     with pytest.raises(ValueError, match=r"rank=5000 needs about .* GB.*lower rank"):
         RegularMatrixCompleter(5000).fit(large)
+
+
+def test_the_client_of_a_dask_fit_is_checked_too(large):
+    X = dask.array.from_array(sparse.csr_matrix(large), chunks=(30_000, -1), asarray=False)
+    with dask.config.set(scheduler="sync"), pytest.raises(ValueError, match="the client holds"):
+        RegularMatrixCompleter(5000, n_threads=1).fit(X)
 
 
 def test_a_sparse_frame_filled_with_zeros_is_not_made_dense(large):
