@@ -94,7 +94,9 @@ def _read(table: Any, y: Any, positions: tuple[int, int]) -> list[Delayed]:
     if not is_dask(y):
         raise TypeError("X is a Dask collection but y is not. Pass both from Dask, or neither.")
     pairs = _pairs(table, positions)
-    y = dd.from_dask_array(y) if isinstance(y, da.Array) else y
+    if isinstance(y, da.Array):
+        same_rows = isinstance(table, da.Array) and y.shape[0] == table.shape[0]
+        y = dd.from_dask_array(y.rechunk({0: table.chunks[0]}) if same_rows else y)
     if y.npartitions != pairs.npartitions:
         raise ValueError(
             f"X has {pairs.npartitions} partitions but y has {y.npartitions}. Their rows are "

@@ -38,9 +38,10 @@ class Held:
 def task(function: Callable, *args: Any, name: str | None = None) -> Delayed:
     """Delay a call. The scheduler learns durations by name, so like work should share one."""
     name = (name or function.__name__).strip("_")
-    return dask.delayed(function, name=name, pure=False)(
-        *args, dask_key_name=f"{name}-{uuid.uuid4().hex}"
-    )
+    # A tuple makes the task a group of its own. The scheduler spreads a large group with few
+    # inputs over the workers without regard to where those are, which would move the ratings.
+    key = f"{name}-{uuid.uuid4().hex}", 0
+    return dask.delayed(function, name=name, pure=False)(*args, dask_key_name=key)
 
 
 def share(value: Any) -> Delayed:

@@ -15,6 +15,9 @@ from .slices import VALUES_PER_SLICE
 # Four 8-byte columns, held by block, then joined, then as the caller's ids.
 BYTES_PER_LINE = 96
 
+# Enough groups that a list's items seldom share one, and that NumPy reduces them in long runs.
+GROUPS_PER_PLACE, LEAST_GROUPS = 4, 64
+
 
 class Lists(NamedTuple):
     """One line per recommendation. `asked` counts the users in the order they were given."""
@@ -60,11 +63,22 @@ def best_items(
 
 def _top(scores: np.ndarray, n: int, first: int) -> Lists:
     """Return the n highest of each row that are not NaN; of equals, the earlier item."""
-    costs = np.fmin(np.negative(scores, out=scores), np.inf, out=scores)
-    worst = np.minimum(np.partition(costs, n - 1, axis=1)[:, n - 1], np.finfo(float).max)
-    rows, items = np.divmod(np.flatnonzero(costs <= worst[:, None]), costs.shape[1])
-    order = np.lexsort((costs[rows, items], rows))
+    rows, items = np.divmod(np.flatnonzero(scores >= _floor(scores, n)), scores.shape[1])
+    order = np.lexsort((-scores[rows, items], rows))
     ranks = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
     order, ranks = order[ranks <= n], ranks[ranks <= n]
     rows, items = rows[order], items[order]
-    return Lists(rows + first, items, -costs[rows, items], ranks)
+    return Lists(rows + first, items, scores[rows, items], ranks)
+
+
+def _floor(scores: np.ndarray, n: int) -> np.ndarray:
+    """Return for each row a score that its n best reach, and few others.
+
+    It is the n-th best of the winners of groups of items, which is far cheaper than of all.
+    """
+    n_rows, n_items = scores.shape
+    n_groups = min(n_items, GROUPS_PER_PLACE * n + LEAST_GROUPS)
+    size = n_items // n_groups
+    groups = scores[:, : size * n_groups].reshape(n_rows, size, n_groups)
+    winners = np.fmax.reduce(groups, axis=1, initial=-np.inf)
+    return np.partition(winners, -n, axis=1)[:, -n, None]

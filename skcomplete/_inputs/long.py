@@ -1,7 +1,7 @@
 """Read a long table: one row per rating, with a user column and an item column."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,8 +78,13 @@ def as_table(X: Any) -> Any:
             "X is sparse, but a long table has one row per rating, with a user and an item column. "
             "Give a sparse users-by-items matrix to RegularMatrixCompleter instead."
         )
-    if isinstance(X, list | tuple):
-        X = np.array(X, dtype=object)  # NumPy's common type would round integers or make them text.
+    if hasattr(type(X), "collect") and not hasattr(type(X), "shape"):
+        raise TypeError(f"X is a lazy {type(X).__name__}. Collect it first, or pass it as Dask.")
+    if isinstance(X, list | tuple | Iterator | pd.MultiIndex):
+        # NumPy's common type would round integers or make them text.
+        X = np.array(list(X), dtype=object)
+    elif isinstance(X, Mapping):
+        X = pd.DataFrame(dict(X))
     elif hasattr(X, "column_names"):  # An Arrow table.
         X = X.to_pandas()
     elif not (is_dask(X) or hasattr(X, "columns") or isinstance(X, np.ndarray)):
@@ -100,8 +105,9 @@ def choose_layout(table: Any, user_column: Any, item_column: Any) -> Layout:
     """Resolve the two parameters: an integer is a position, anything else a name."""
     names, width = _column_names(table), _width(table)
     if width < 2:
+        shape = "" if is_dask(table) else f" (shape={table.shape})"
         raise ValueError(
-            f"X has {width} feature(s) (shape={table.shape}) while a minimum of 2 is required: "
+            f"X has {width} feature(s){shape} while a minimum of 2 is required: "
             "a user column and an item column."
         )
     user = _choose(user_column, names, width, "user_column")

@@ -14,6 +14,9 @@ CONTAINERS = {
     "array": lambda table: (table[PAIR].to_numpy(), table.rating.to_numpy()),
     "floats": lambda table: (table.to_numpy(), table.rating),
     "lists": lambda table: (table[PAIR].to_numpy().tolist(), table.rating.tolist()),
+    "zip": lambda table: (zip(table.user, table.item, strict=True), table.rating),
+    "dict": lambda table: (table.to_dict("list"), table.rating),
+    "index": lambda table: (table.set_index(PAIR).index, table.rating),
     "records": lambda table: (table.to_records(index=False), table.rating),
     "polars": lambda table: (pl.from_pandas(table), pl.from_pandas(table.rating)),
     "arrow": lambda table: (pa.table(table), pa.table(table)["rating"]),
@@ -64,6 +67,11 @@ def test_a_bad_parameter_is_named(train, parameters, message):
 def test_a_fitted_column_that_is_absent_is_named(model, train):
     with pytest.raises(ValueError, match="'item' is not among the columns"):
         model.predict(train[["user", "rating"]])
+
+
+def test_a_lazy_polars_frame_is_refused(train):
+    with pytest.raises(TypeError, match="Collect it first"):
+        RatingRegressor().fit(pl.from_pandas(train).lazy(), train.rating)
 
 
 def test_a_sparse_matrix_is_sent_to_the_completers():

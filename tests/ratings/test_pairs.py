@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from skcomplete._inputs.pairs import RepeatedPairError, cells_from_pairs
@@ -12,7 +12,6 @@ TRIPLES = st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3), st.integers(-
 
 
 @pytest.mark.parametrize("duplicates", ["mean", "last"])
-@settings(derandomize=True, deadline=None, max_examples=60, database=None)
 @given(TRIPLES)
 def test_repeats_are_settled_as_groupby_does(duplicates, triples):
     rows, columns, values = np.array(triples, dtype=int).reshape(-1, 3).T

@@ -26,6 +26,13 @@ def test_lists_are_the_best_of_the_unrated_and_no_longer(model, unseen, n, block
     pd.testing.assert_frame_equal(model.recommend(range(60), n), expected)
 
 
+def test_lists_from_a_large_catalogue_are_exact_too():
+    train, unseen = make_ratings(30, 437)
+    fitted = fit(train)
+    expected = best_by_prediction(fitted, unseen, 10)
+    pd.testing.assert_frame_equal(fitted.recommend(range(30)), expected)
+
+
 def test_lists_come_in_the_order_asked(model):
     assert model.recommend([9, 2, 9], n=2).user.tolist() == [9, 9, 2, 2, 9, 9]
     assert model.recommend(9, n=2).user.tolist() == [9, 9]

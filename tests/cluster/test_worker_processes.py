@@ -1,0 +1,145 @@
+"""Fits on a LocalCluster of two worker processes."""
+
+import os
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
+from skcomplete._dask.ratings import shuffle_ratings
+from skcomplete._estimators import fitting
+from skcomplete.datasets import make_low_rank_observations
+from tests.ratings.tables import fit, make_ratings, rmse
+
+TRAIN, UNSEEN = make_ratings(300, 80, seen=0.3, noise=0.3)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture
+def ratings(tmp_path):
+    dd.from_pandas(TRAIN.astype({"user": str}), npartitions=5).to_parquet(tmp_path)
+    return dd.read_parquet(tmp_path)
+
+
+def after_each_sweep(monkeypatch, action):
+    solve = fitting.solve
+    monkeypatch.setattr(
+        fitting, "solve", lambda blocks, settings, _: solve(blocks, settings, lambda _: action())
+    )
+
+
+def test_the_error_is_that_of_the_local_fit(ratings):
+    unseen = UNSEEN.astype({"user": str})
+    fitted = fit(ratings)
+    assert rmse(fitted, unseen) == pytest.approx(rmse(fit(ratings.compute()), unseen), abs=0.002)
+    predicted = fitted.predict(dd.from_pandas(unseen, npartitions=3))
+    np.testing.assert_allclose(predicted.compute(), fitted.predict(unseen))
+
+
+def test_each_worker_keeps_its_own_ratings_from_sweep_to_sweep(ratings):
+    blocks, _, _ = shuffle_ratings(ratings, ratings["rating"], (0, 1), "mean", None)
+    homes = blocks.collect(lambda block: os.getpid())
+    assert len(set(homes)) == 2
+    for _ in range(30):
+        assert blocks.sum(lambda block: ([os.getpid()],)) == (homes,)
+
+
+def test_exact_recovery_grows_neither_the_graph_nor_the_workers_memory(client, monkeypatch):
+    scheduler, looks = client.cluster.scheduler, []
+
+    def look():
+        held = sum(worker.nbytes for worker in scheduler.workers.values())
+        looks.append((len(scheduler.tasks), held))
+
+    after_each_sweep(monkeypatch, look)
+    problem = make_low_rank_observations(600, 600, corruption="scaled", random_state=0)
+    X = da.from_array(problem.X, (170, -1))
+    completed = RegularMatrixCompleter(random_state=0).fit(X).predict(X).compute()
+    assert np.linalg.norm(completed - problem.truth) < 1e-8 * np.linalg.norm(problem.truth)
+
+    # Results are released a moment after their sweep, so take the least of the late looks.
+    early, _, late = np.array_split(looks, 3)
+    assert len(late) >= 4
+    assert (late.min(axis=0) <= early.max(axis=0)).all()
+
+
+def test_partial_recovery_with_garbage_lines():
+    problem = make_low_rank_observations(
+        600, 600, oversampling=6, corruption="garbage", random_state=0
+    )
+    X = da.from_array(problem.X, (170, -1))
+    fitted = PartialMatrixCompleter(random_state=0).fit(X)
+    trusted, predicted = da.compute(fitted.trusted(X), fitted.predict(X))
+    assert min(fitted.row_support_.mean(), fitted.column_support_.mean()) >= 0.97
+    assert trusted.mean() >= 0.94
+    assert np.mean(np.abs(predicted - problem.truth)[trusted] < 1e-6) >= 0.999
+
+
+def spoiled(column, value):
+    table = TRAIN.copy()
+    table[column] = table[column].astype(type(value))
+    table.loc[5000, column] = value
+    return table
+
+
+BAD_TABLES = {
+    "infinity": spoiled("rating", np.inf),
+    "text": spoiled("rating", "3,5"),
+    "missing id": spoiled("item", np.nan),
+    "repeat": pd.concat([TRAIN, TRAIN[TRAIN.user == 299][:1]], ignore_index=True),
+    "only NaN": TRAIN.assign(rating=np.nan),
+    "no rows": TRAIN[:0],
+}
+
+
+def message(function, *args, **keywords):
+    with pytest.raises(ValueError) as raised:
+        function(*args, **keywords)
+    return str(raised.value)
+
+
+@pytest.mark.parametrize("table", BAD_TABLES.values(), ids=BAD_TABLES)
+def test_a_bad_table_gives_the_same_error_as_in_memory(table):
+    lazy = dd.from_pandas(table, npartitions=4)
+    assert message(fit, lazy, duplicates="error") == message(fit, table, duplicates="error")
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        [[1, 2], [3, 4], [5, np.inf]],
+        np.full((3, 2), np.nan),
+        [["1", "2"], ["3", "4"], ["5", "n/a"]],
+    ],
+)
+def test_a_bad_array_gives_the_same_error_as_in_memory(X):
+    fit_array = RegularMatrixCompleter().fit
+    assert message(fit_array, da.from_array(np.array(X), (1, -1))) == message(fit_array, X)
+
+
+def test_killing_a_worker_in_mid_fit_does_not_change_the_answer(client, ratings, monkeypatch):
+    unseen = UNSEEN.astype({"user": str})
+    expected = fit(ratings).predict(unseen, return_std=True)
+    victim = psutil.Process(min(client.run(os.getpid).values()))
+    sweeps = []
+
+    def kill_after_the_third():
+        sweeps.append(None)
+        if len(sweeps) == 3:
+            victim.kill()
+
+    after_each_sweep(monkeypatch, kill_after_the_third)
+    np.testing.assert_array_equal(fit(ratings).predict(unseen, return_std=True), expected)
+    assert len(sweeps) > 3
+    assert not victim.is_running()
