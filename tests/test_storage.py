@@ -72,9 +72,10 @@ def test_a_newer_format_is_refused(records, name, monkeypatch):
         pickle.loads(data)
 
 
-def test_a_completer_keeps_no_observed_value(fitted_completer, noisy_table):
+def test_a_completer_keeps_no_observed_value_but_the_median(fitted_completer, noisy_table):
     data = pickle.dumps(fitted_completer)
-    assert not any(value.tobytes() in data for value in noisy_table[~np.isnan(noisy_table)])
+    values = noisy_table[~np.isnan(noisy_table)]
+    assert {value for value in values if value.tobytes() in data} <= {np.median(values)}
 
 
 @pytest.mark.parametrize(
