@@ -7,7 +7,7 @@ block answers any call from its cells and the call's arguments alone.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .._kernels.cells import Cells
 BLOCK_CELLS = 2_000_000
 # ...yet hold enough cells to pay for returning sums for every column.
 BLOCK_CELLS_PER_COLUMN = 64
+
+Sums = TypeVar("Sums", bound=tuple)
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,10 @@ class Blocks(Protocol):
         """Return every result, in row order."""
 
 
-def add_sums(a: tuple, b: tuple) -> tuple:
+def add_sums(a: Sums, b: Sums) -> Sums:
     """Add entry by entry; lists are thereby joined. Named tuples keep their type."""
     entries = (add_sums(x, y) if isinstance(x, tuple) else x + y for x, y in zip(a, b, strict=True))
-    return getattr(type(a), "_make", tuple)(entries)
+    return cast(Sums, getattr(type(a), "_make", tuple)(entries))
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,18 @@ the ridge suits noisy data and vanishes on exact data.
 
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels.simd import aligned
 from .._kernels.threads import run
 from .blocks import Block, Blocks, add_sums
+from .frozen import FINE_NOISE, Frozen
 from .noise import likeliest_tail, line_weights, tail_evidence, usual_variance
 from .packing import packed_size
 from .prior import LineSums
 from .regression import Crossing, line_chunks, regress
-from .rows import FINE_NOISE, FrozenColumns
 from .state import State
 
 # A column that fits badly may be loud, not noisy. Its ridge grows no more than this,
@@ -50,7 +50,9 @@ def complete(blocks: Blocks, state: State, *, invert: bool = False) -> Sweep:
     ridge = state.column_prior.ridge(noise, state.row_prior, state.sharp)
     invert = invert or not state.sharp
     means, fitted = np.empty_like(state.means), np.empty(len(counts))
-    covariances = np.empty((len(counts), packed_size(len(ridge))), frozen.dtype) if invert else None
+    covariances: Any = (
+        np.empty((len(counts), packed_size(len(ridge))), frozen.dtype) if invert else None
+    )
     strengths = np.minimum(1 / state.weights, MOST_RIDGE_STRENGTH)
     anchors = state.anchors & (counts > 0)
 
@@ -104,7 +106,7 @@ def complete(blocks: Blocks, state: State, *, invert: bool = False) -> Sweep:
 
 
 def _sweep_block(
-    block: Block, frozen: FrozenColumns, coefficients: np.ndarray, tail: float, n_in_all: int
+    block: Block, frozen: Frozen, coefficients: np.ndarray, tail: float, n_in_all: int
 ) -> tuple:
     """Regress a block's rows, and return their part of every column's equations."""
     cells, by_column, size = block.cells, block.by_column, len(frozen.ridge)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .filter import filter_lines
-from .power import Operator, power, times
+from .power import Operator, Part, power, times
 from .residuals import CLIP, ResidualBlock, Residuals
 
 # How far a squared singular value must exceed the flat level, which is itself random.
@@ -71,11 +71,11 @@ def _scaled(part: ResidualBlock, row_scales: np.ndarray, scale: float) -> tuple:
     return part.block.cells, values, row_scales[part.block.span].copy()
 
 
-def _step_sums(part: tuple, factors: np.ndarray) -> tuple:
+def _step_sums(part: Part, factors: np.ndarray) -> tuple:
     """For each direction D = u v', the sums of ``D * residual`` and ``D * D`` over the cells."""
     if factors.shape[1] == 0:
         return np.zeros(0), np.zeros(0)
     scales = part[2][:, None]
-    projected = times(*part, factors, -CLIP, CLIP).astype(np.float64)
-    reach = times(*part, factors**2, 1, 1)
+    projected = times(part, factors, -CLIP, CLIP).astype(np.float64)
+    reach = times(part, factors**2, 1, 1)
     return np.sum(projected**2, axis=0), np.sum(projected**2 * reach * scales, axis=0)

@@ -27,8 +27,14 @@ def draw(model: Model, cells: Cells, seed: int, row_seed: int) -> np.ndarray:
 def _gaussian(
     means: np.ndarray, covariances: np.ndarray, center: bool, rng: np.random.Generator
 ) -> np.ndarray:
-    values, vectors = np.linalg.eigh(unpack(covariances.astype(np.float64), means.shape[1]))
-    steps = np.sqrt(np.maximum(values, 0)) * rng.standard_normal(means.shape)
-    drawn = means + np.einsum("ijk,ik->ij", vectors, steps)
+    squares, axis = unpack(covariances.astype(np.float64), means.shape[1]), range(means.shape[1])
+    # Stored in float32, a covariance may be a rounding error short of positive.
+    squares[:, axis, axis] = squares[:, axis, axis] * (1 + 1e-7 * len(axis)) + 1e-300
+    try:
+        roots = np.linalg.cholesky(squares)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(squares)
+        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    drawn = means + np.einsum("ijk,ik->ij", roots, rng.standard_normal(means.shape))
     drawn[:, 0] *= center
     return drawn

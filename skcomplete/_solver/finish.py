@@ -7,7 +7,6 @@ import numpy as np
 from .blocks import Blocks, RawBlock
 from .complete import Sweep
 from .filter import MISFIT, all_but_worst, excess
-from .fix import noise_energy
 from .folding import fold_rows
 from .mending import LEAST_SCALE
 from .model import Columns, Model, Rows
@@ -71,9 +70,11 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
         trusted=determined & (misfit == 0),
     )
     mean, covariance = _average(columns.means, columns.covariances, usual)
-    units = (np.median(array[seen], keepdims=True) for array in (scaling.centres, scaling.scales))
+    centre, scale = (
+        np.median(array[seen], keepdims=True) for array in (scaling.centres, scaling.scales)
+    )
     no = np.zeros(1, bool)
-    average = Columns(mean, covariance, np.ones(1), *units, 0 * mean, mean, no, ~no, no)
+    average = Columns(mean, covariance, np.ones(1), centre, scale, 0 * mean, mean, no, ~no, no)
     for name in ("means", "covariances", "weights", "centres", "scales", "prior_means"):
         getattr(columns, name)[~seen] = getattr(average, name)
 
@@ -102,7 +103,7 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
         value_range=scaling.value_range,
         noise_std=float(noise_std),
         spectrum=np.sqrt(np.maximum(state.energies, 0)) * unit,
-        noise_level=float(np.sqrt(noise_energy(state, scaling.n_rows + int(seen.sum())))) * unit,
+        noise_level=float(np.sqrt(state.noise_energy)) * unit,
     )
 
 

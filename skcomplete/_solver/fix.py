@@ -1,7 +1,6 @@
 """Fix: choose the rows and columns that can be trusted, and regress everything on them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from .complete import Sweep, complete
 from .extrapolate import Extrapolation
 from .filter import MISFIT, Kept, all_but_worst, filter_lines
 from .mending import LEAST_SCALE
+from .packing import matrix_root
 from .representative import representative
 from .residuals import Residuals
 from .settings import Settings
@@ -21,14 +21,15 @@ from .truncate import truncate
 
 # Factors drift off their principal axes; this many sweeps leave them well conditioned.
 SWEEPS_PER_ROTATION = 10
-# A new direction often dips before it grows, so for this many sweeps only the dead are cut.
-GRACE = 0
+# A direction under the noise is on its way out if a sweep leaves less than this of it.
+DYING = 0.85
 
 
 class Step(NamedTuple):
     sweep: Sweep
     progress: float  # the share by which the noise variance fell
     movement: float  # the mean square change of a cell, over the noise variance
+    dying: bool  # whether directions are still being pruned
 
 
 def choose_anchors(
@@ -47,37 +48,37 @@ def choose_anchors(
     return Kept(*anchors)
 
 
-def fix(blocks: Blocks, state: State, beta: float, n_lines: int) -> Iterator[Step]:
+def fix(blocks: Blocks, state: State, beta: float) -> Iterator[Step]:
     """Sweep for as long as the caller asks, extrapolating the columns between sweeps."""
-    extrapolation = Extrapolation()
+    extrapolation, weakest = Extrapolation(), 0.0
     for n_sweeps in count(1):
         sweep = complete(blocks, state)
         new = sweep.state
-        # How the change in each column changes its cells.
-        step = (new.means - state.means) @ _metric_root(new)
-        step *= np.sqrt(new.counts * new.weights * new.anchors / blocks.size)[:, None]
+        step = _change_in_cells(state.means, new)
         progress, movement = 1 - new.noise / state.noise, float(np.vdot(step, step)) / new.noise
-        start = extrapolation.next_start(new.means, step)
-
-        least = beta**2 * noise_energy(new, n_lines)
         rotate = n_sweeps % SWEEPS_PER_ROTATION == 2
-        rotated, move = truncate(new, least if n_sweeps > GRACE else least * 1e-4, rotate)
-        if rotated is not new:
-            start, extrapolation = move(start), Extrapolation()
-        yield Step(sweep._replace(state=rotated), progress, movement)
-        state = replace(rotated, means=start)
+        state, energies = truncate(new, beta**2 * new.noise_energy, rotate)
+        weakest, before = energies.min(initial=np.inf), weakest
+        dying = state.rank < new.rank or weakest < min(DYING * before, state.noise_energy)
+        yield Step(sweep._replace(state=state), progress, movement, bool(dying))
+        if state is new:
+            state = state.with_location(extrapolation.next_start(state.location(), step))
+        else:
+            extrapolation = Extrapolation()
 
 
-def noise_energy(state: State, n_lines: int) -> float:
-    """The energy per cell that one direction can fit to pure noise."""
-    return state.noise * n_lines / state.counts.sum()
+def _change_in_cells(before: np.ndarray, state: State) -> np.ndarray:
+    """The columns' change, scaled to that of their cells, less what the rows can undo."""
+    roots = np.sqrt(state.counts * state.weights * state.anchors / state.counts.sum())[:, None]
+    step = (state.means - before) @ _metric_root(state) * roots
+    regressors = state.means * roots
+    regressors[:, :1] = roots * state.center
+    undone = np.linalg.lstsq(regressors.T @ regressors, regressors.T @ step, rcond=1e-10)[0]
+    return step - regressors @ undone
 
 
 def _metric_root(state: State) -> np.ndarray:
     """A square root of the second moment of the rows' regressors."""
     mean, signal = state.row_prior.cell_mean.copy(), state.row_prior.cell_signal.copy()
     mean[0], signal[0], signal[:, 0] = state.center, 0, 0
-    moments = signal + np.outer(mean, mean)
-    sizes = np.sqrt(np.maximum(np.diag(moments), 1e-100))
-    values, vectors = np.linalg.eigh(moments / np.outer(sizes, sizes))
-    return sizes[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    return matrix_root(signal + np.outer(mean, mean))

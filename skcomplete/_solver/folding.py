@@ -3,16 +3,15 @@
 import numpy as np
 
 from .._kernels.cells import Cells
-from .._kernels.threads import run
+from .complete import MOST_RIDGE_STRENGTH
 from .filter import MISFIT, excess
+from .frozen import Frozen
 from .mending import LEAST_SCALE, regress_and_mend
 from .model import Columns, Model, Rows
 from .noise import line_weights
 from .packing import pack_for_trace, unpack
 from .pattern import count_feature, row_scales
 from .prior import ROUNDING_FLOOR
-from .regression import Crossing, regress
-from .rows import FrozenColumns
 from .scaling import LARGEST_VALUE, rescale
 
 
@@ -29,17 +28,7 @@ def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> tuple[Rows, np.n
     columns = model.columns
     cells = _rescaled(cells, columns.centres, columns.scales)
     touched, cells = _compact(cells)
-    weights = columns.weights[touched]
-    if model.partial:
-        weights = weights * columns.support[touched]
-    frozen = FrozenColumns(
-        columns.means[touched],
-        None if model.sharp else columns.covariances[touched],
-        weights,
-        model.row_ridge,
-        model.noise,
-        model.center,
-    )
+    frozen = _freeze(model, columns, touched, columns.support, model.row_ridge)
     constant, per_count = model.row_coefficients
     prior_means = constant + count_feature(cells.counts, model.count_terms)[:, None] * per_count
     if per_count.any():
@@ -82,25 +71,37 @@ def refit_columns(model: Model, positions: np.ndarray, by_column: Cells, rows: R
     owner, size = by_column.cell_rows(), model.rank + 1
     values = (by_column.values - columns.centres[owner]) / columns.scales[owner]
     touched, cells = _compact(by_column.with_values(values))
-    crossed = rows.take(touched)
-    weights = crossed.weights * (crossed.trusted if model.partial else 1)
-    crossing = Crossing.of(
-        crossed.means, None if model.sharp else crossed.covariances, weights, model.center
-    )
-    equations = np.concatenate(run(lambda at: crossing.equations(cells, at), cells.chunks))
 
     # A column whose pattern the prior has not seen may be any column.
     spread = unpack(model.average_column.covariances[0], size)
     spread += np.diag(ROUNDING_FLOOR * np.diag(spread) + 1e-3 * model.noise)
     general = model.noise * np.linalg.inv(spread)
     for ridge, chosen in ((model.column_ridge, columns.patterned), (general, ~columns.patterned)):
-        strengths = np.minimum(1 / columns.weights[chosen], 4.0)
-        solved = regress(equations[chosen], ridge, columns.prior_means[chosen], True, strengths)
+        if not chosen.any():
+            continue
+        part = cells.take(np.flatnonzero(chosen))
+        frozen = _freeze(model, rows, touched, rows.trusted, ridge)
+        solved, _, _ = regress_and_mend(part, frozen, columns.prior_means[chosen], True)
+        variances = model.noise * np.minimum(1 / columns.weights[chosen], MOST_RIDGE_STRENGTH)
         columns.means[chosen] = solved.means
-        columns.covariances[chosen] = solved.inverses * (model.noise * solved.strengths)[:, None]
-        spare = cells.counts[chosen] - solved.fitted(ridge, cells.counts[chosen], model.center)
+        columns.covariances[chosen] = solved.inverses * variances[:, None]
+        spare = part.counts - solved.fitted(ridge, part.counts, model.center)
         columns.trusted[chosen] |= (spare >= 1) & columns.support[chosen]
     return columns
+
+
+def _freeze(
+    model: Model,
+    lines: Rows | Columns,
+    touched: np.ndarray | slice,
+    kept: np.ndarray,
+    ridge: np.ndarray,
+) -> Frozen:
+    weights = lines.weights[touched] * kept[touched] if model.partial else lines.weights[touched]
+    covariances = None if model.sharp else lines.covariances
+    lookup = None if isinstance(touched, slice) else touched
+    means = lines.means[touched]
+    return Frozen(means, covariances, weights, ridge, model.noise, model.center, lookup=lookup)
 
 
 def _rescaled(cells: Cells, centres: np.ndarray, scales: np.ndarray) -> Cells:

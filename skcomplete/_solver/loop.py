@@ -30,7 +30,7 @@ ROUNDING = 1e-14
 # Fix hands back to Descent when a sweep lowers the noise variance by less than this...
 SLOW = 0.02
 # ...and a fit has settled when it moves the cells by less than this share of that variance.
-SETTLED = 3e-5
+SETTLED = 2e-5
 # The residual is mostly noise if the directions that stand out explain less than this.
 NOISY = 0.25
 # Directions are offered on trial again once the noise variance is this much lower.
@@ -64,8 +64,8 @@ def solve(
             trial = _Trial(blocks, scaling, settings, number, on_sweep)
             converged = trial.run()
             fitted = finish(raw, trial.closing_sweep(), trial.pattern, scaling, settings)
-            record = converged, trial.sweep.residual, trial.n_sweeps, trial.history
-            solutions.append(Solution(*fitted, *record))
+            residual = trial.sweep.residual
+            solutions.append(Solution(*fitted, converged, residual, trial.n_sweeps, trial.history))
         if len(solutions) == 1:
             return solutions[0]
         candidates = [s.model.factorization(s.rows) for s in solutions]
@@ -87,7 +87,6 @@ class _Trial:
         self.settings, self.on_sweep = settings, on_sweep
         self.rng = np.random.default_rng([settings.seed, number])
         sides = scaling.n_rows, int(np.count_nonzero(scaling.counts))
-        self.n_lines = sum(sides)
         self.most_rank = min(settings.rank or MOST_AUTO_RANK, min(sides) - settings.center)
         self.tol = max(settings.tol, ROUNDING)
         self.state = State.start(scaling, settings.center)
@@ -161,8 +160,8 @@ class _Trial:
         self.state = replace(
             state,
             features=features,
-            row_prior=state.row_prior.with_features(n_new, np.count_nonzero(row_counts)),
-            column_prior=state.column_prior.with_features(n_new, np.count_nonzero(state.counts)),
+            row_prior=state.row_prior.with_features(n_new, int(np.sum(row_counts > 0))),
+            column_prior=state.column_prior.with_features(n_new, int(np.sum(state.counts > 0))),
         )
 
     def anchor(self, residuals: Residuals, anchors: Kept) -> None:
@@ -173,7 +172,7 @@ class _Trial:
 
     def fix(self, aside: list[int], until_settled: bool) -> bool:
         """Sweep until progress slows; return whether the fit has settled."""
-        steps = fix(self.anchored, self.state, self.settings.beta, self.n_lines)
+        steps = fix(self.anchored, self.state, self.settings.beta)
         for n_made, step in enumerate(steps, start=1):
             self.sweep, self.state = step.sweep, step.sweep.state
             self.n_sweeps += 1
@@ -182,7 +181,11 @@ class _Trial:
                 self.on_sweep(self.sweep.residual)
             exact = min(self.sweep.residual, 100 * np.sqrt(self.state.noise)) <= self.tol
             slow = n_made >= 3 and step.progress < SLOW
-            settled = exact or (slow and step.movement < SETTLED) or self.at_rounding(step)
+            settled = (
+                exact
+                or (slow and step.movement < SETTLED and not step.dying)
+                or self.at_rounding(step)
+            )
             if settled or (slow and not until_settled) or self.n_sweeps == self.settings.max_iter:
                 break
         return settled

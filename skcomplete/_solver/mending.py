@@ -9,8 +9,8 @@ import numpy as np
 
 from .._kernels.cells import Cells
 from .._kernels.threads import run
+from .frozen import Frozen
 from .regression import Solved
-from .rows import FrozenColumns
 
 # A gross error is this many times its column's noise, or the common noise if that is more.
 GROSS = 10.0
@@ -22,7 +22,7 @@ MOST_IGNORED, MOST_IGNORED_SHARE = 12, 0.25
 
 def regress_and_mend(
     cells: Cells,
-    frozen: FrozenColumns,
+    frozen: Frozen,
     prior_means: np.ndarray,
     invert: bool,
     residuals: np.ndarray | None = None,
@@ -74,11 +74,11 @@ def regress_and_mend(
     return solved, ignored, np.setdiff1d(suspects, done)
 
 
-def _sizes(residuals: np.ndarray, columns: np.ndarray, frozen: FrozenColumns) -> np.ndarray:
+def _sizes(residuals: np.ndarray, columns: np.ndarray, frozen: Frozen) -> np.ndarray:
     return np.minimum(np.abs(residuals), 1e38) * np.sqrt(np.minimum(frozen.weights[columns], 1))
 
 
-def _regress(cells: Cells, frozen: FrozenColumns, prior_means: np.ndarray, invert: bool) -> Solved:
+def _regress(cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool) -> Solved:
     frozen.crossing  # noqa: B018  (built once, before the threads ask for it)
     parts = run(lambda at: frozen.regress(cells, at, prior_means[at], invert), cells.chunks)
     if len(parts) == 1:
@@ -87,6 +87,6 @@ def _regress(cells: Cells, frozen: FrozenColumns, prior_means: np.ndarray, inver
     return Solved._make(None if field[0] is None else np.concatenate(field) for field in fields)
 
 
-def _residuals(cells: Cells, frozen: FrozenColumns, means: np.ndarray, out: np.ndarray) -> None:
+def _residuals(cells: Cells, frozen: Frozen, means: np.ndarray, out: np.ndarray) -> None:
     unweighted = frozen.unweighted
     run(lambda at: unweighted.energies(cells, at, means[at], out), cells.chunks)

@@ -98,5 +98,5 @@ class Model:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        kinds = {"columns": Columns, "average_row": Rows, "average_column": Columns}
+        kinds: dict[str, Any] = {"columns": Columns, "average_row": Rows, "average_column": Columns}
         return cls(**state | {name: kind.from_state(state[name]) for name, kind in kinds.items()})

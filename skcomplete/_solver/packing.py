@@ -47,3 +47,10 @@ def transform_packed(packed: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     whole = (half.transpose(0, 2, 1).reshape(-1, old) @ right).reshape(-1, new * new)
     rows, columns = triangle(new)
     return whole.take(rows * new + columns, axis=1)
+
+
+def matrix_root(square: np.ndarray) -> np.ndarray:
+    """An invertible R with ``R @ R.T = square``, accurate however its diagonal is graded."""
+    sizes = np.sqrt(np.maximum(np.diag(square), 1e-100))
+    values, vectors = np.linalg.eigh(square / np.outer(sizes, sizes))
+    return sizes[:, None] * (vectors * np.sqrt(np.maximum(values, 1e-12))) @ vectors.T

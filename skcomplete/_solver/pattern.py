@@ -37,7 +37,7 @@ def find_pattern(
     blocks: Blocks, row_counts: np.ndarray, column_counts: np.ndarray, rng: np.random.Generator
 ) -> tuple[Pattern, np.ndarray]:
     """Return the rows' features as a rule, and the columns' as an array."""
-    n_rows, n_columns = np.count_nonzero(row_counts), np.count_nonzero(column_counts)
+    n_rows, n_columns = (int(np.count_nonzero(c)) for c in (row_counts, column_counts))
     width = min(MOST_VECTORS, min(n_rows, n_columns) // LINES_PER_VECTOR)
     loadings = vectors = np.zeros((len(column_counts), 0), np.float32)
     if width:
@@ -57,7 +57,7 @@ def with_features(block: Block, pattern: Pattern) -> Block:
     features[:, 1] = count_feature(cells.counts, pattern.count_terms)
     if pattern.loadings.shape[1]:
         scales = row_scales(cells).astype(np.float32)
-        features[:, 2:] = times(cells, _any_values(cells), scales, pattern.loadings, 1, 1)
+        features[:, 2:] = times((cells, _any_values(cells), scales), pattern.loadings, 1, 1)
     return replace(block, features=features)
 
 

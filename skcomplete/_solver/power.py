@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,15 @@ from .._kernels.simd import aligned, padded
 from .._kernels.threads import run
 from .blocks import Blocks
 
+# A block of the matrix: its cells, their float32 values, and the scales of its rows.
+Part = tuple[Cells, np.ndarray, np.ndarray]
+
 
 @dataclass(frozen=True)
 class Operator:
     """Which matrix: values clipped to a range, with scaled rows and columns.
 
-    Blocks hold ``(cells, float32 values, row scales)``. A range of one point gives the
-    mask; a ``salt`` other than 0 gives every cell a random sign.
+    A range of one point gives the mask. A ``salt`` other than 0 gives every cell a random sign.
     """
 
     blocks: Blocks
@@ -51,11 +52,9 @@ def power(
         yield np.zeros(0), basis
 
 
-def times(
-    cells: Cells, values: np.ndarray, scales: np.ndarray, table: np.ndarray, low: float, high: float
-) -> np.ndarray:
+def times(part: Part, table: np.ndarray, low: float, high: float) -> np.ndarray:
     """``A table``, without column scales."""
-    return _passes((cells, values, scales), table, low, high, 0, False)[0][:, : table.shape[1]]
+    return _passes(part, table, low, high, 0, False)[0][:, : table.shape[1]]
 
 
 def _whitening(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,11 +64,11 @@ def _whitening(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[kept], (axes[:, kept] / np.sqrt(values[kept])).astype(np.float32)
 
 
-def _gram_times(part: Any, table: np.ndarray, low: float, high: float, salt: int) -> tuple:
+def _gram_times(part: Part, table: np.ndarray, low: float, high: float, salt: int) -> tuple:
     return (_passes(part, table, low, high, salt, True)[1],)
 
 
-def _passes(part: Any, table: np.ndarray, low: float, high: float, salt: int, back: bool) -> tuple:
+def _passes(part: Part, table: np.ndarray, low: float, high: float, salt: int, back: bool) -> tuple:
     cells, values, scales = part
     table, limits = padded(table, np.float32), (np.float32(low), np.float32(high))
     by_row = aligned(cells.n_rows, table.shape[1], np.float32, zero=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .packing import unpack
+from .packing import matrix_root, unpack
 from .regression import Solved
 
 # No direction's prior variance is let fall under this share of the noise, so that one
@@ -17,6 +17,12 @@ from .regression import Solved
 NOISE_FLOOR, ROUNDING_FLOOR = 1e-3, 1e-12
 # A new feature's ridge, as a share of the number of lines.
 FIRST_FEATURE_RIDGE = 0.05
+# The coefficients' step is at most this many times that of expectation maximisation.
+BOOST = 3.0
+# The evidence for a feature is overstated, since the other side has adapted to it.
+CAUTION = 1.5
+# A feature's ridge stops at this many times the number of lines, so that it can come back.
+MOST_RIDGE = 10.0
 
 
 class LineSums(NamedTuple):
@@ -94,15 +100,9 @@ class Prior:
         coefficients = self.coefficients + step
         covariance = sums.gram[n_features:, n_features:] + unpack(sums.spread, size)
         covariance += self.coefficients.T @ pull - step.T @ (cross - pull)
-
-        # Each feature's ridge follows the evidence for it. A line says only as much
-        # about the coefficients as its cells say about the line.
-        informed = np.diag(gram) * sums.fitted / (sums.n_lines * size)
-        determined = informed / (informed + self.feature_ridges + 1e-300)
-        sizes = np.einsum("ij,ij->i", coefficients @ precision, coefficients) / size
-        ridges = (sums.n_lines**-1 + determined) / (sizes + sums.n_lines**-2 * 1e-1)
-        ridges = np.clip(ridges, 1.0, None)
-        ridges[0] = 0
+        ridges = self.feature_ridges
+        if sums.spread.any():
+            coefficients, ridges = self._by_evidence(sums, precision, gram, cross - pull)
 
         moments = sums.cell_gram / sums.cell_gram[0, 0]
         mean = moments[0, 1:]
@@ -113,6 +113,31 @@ class Prior:
         if not center:
             covariance[0], covariance[:, 0], covariance[0, 0] = 0, 0, 1
         return Prior(coefficients, covariance, ridges, mean, signal + spread, signal)
+
+    def _by_evidence(
+        self, sums: LineSums, precision: np.ndarray, gram: np.ndarray, gradient: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """New coefficients and feature ridges, allowing for how little the cells may say.
+
+        Along a direction where they say little, a line only echoes its prior mean. The
+        coefficients then need a longer step, and the lines count as fewer.
+        """
+        root, size = matrix_root(precision), len(precision)
+        echoed, axes = np.linalg.eigh(root.T @ unpack(sums.spread, size) @ root / sums.weight)
+        said, whitening = np.clip(1 - echoed, 1e-6, 1), root @ axes
+        curvatures = (said + (1 - said) / BOOST)[:, None, None] * gram + np.diag(
+            self.feature_ridges
+        )
+        step = np.linalg.solve(curvatures, (gradient @ whitening).T[..., None])[..., 0].T
+        coefficients = self.coefficients + np.linalg.solve(whitening.T, step.T).T
+
+        informed = np.outer(np.diag(gram), said)[1:]
+        determined = np.sum(informed / (informed + self.feature_ridges[1:, None]), axis=1)
+        sizes = np.sum((coefficients[1:] @ whitening) ** 2, axis=1)
+        ridges = np.clip(
+            CAUTION * determined / np.maximum(sizes, 1e-100), 1.0, MOST_RIDGE * sums.n_lines
+        )
+        return coefficients, np.append(0, ridges)
 
     def with_features(self, n_features: int, n_lines: int) -> "Prior":
         """Append features, which start with no effect."""

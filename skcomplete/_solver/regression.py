@@ -55,7 +55,7 @@ class Crossing:
         center: bool,
         dtype: type = np.float64,
     ) -> "Crossing":
-        crossing = cls.empty(*means.shape, center, dtype, covariances is not None)
+        crossing = cls.empty(len(means), means.shape[1], center, dtype, covariances is not None)
 
         def fill(at: slice) -> None:
             spread = None if covariances is None else covariances[at]
@@ -98,6 +98,11 @@ class Crossing:
             scratch = np.empty(width, design.dtype)
             add_values(indptr, cells.indices, cells.values, design, size, scratch, out)
         return out
+
+    def add_uncertainty(self, equations: np.ndarray, summed: np.ndarray) -> None:
+        """Complete equations made without a table, given weighted sums of packed covariances."""
+        order, signs = _covariance_layout(self.size, self.center, self.design.dtype)
+        equations += summed.take(order, axis=1) * signs
 
     def energies(
         self, cells: Cells, at: slice, means: np.ndarray, residuals: np.ndarray | None = None

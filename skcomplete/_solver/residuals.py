@@ -9,8 +9,8 @@ from .._kernels.residuals import tally
 from .._kernels.threads import run
 from .blocks import Block, Blocks
 from .estimate_norm import estimate_norm, subsample
+from .frozen import Frozen
 from .mending import LEAST_SCALE, regress_and_mend
-from .rows import FrozenColumns
 from .state import State
 
 # Residuals are clipped at this many typical sizes, and count as large beyond the second.
@@ -62,7 +62,7 @@ class Residuals:
         return np.concatenate(self.blocks.collect(_row_means))
 
 
-def _residual_block(block: Block, frozen: FrozenColumns, coefficients: np.ndarray) -> ResidualBlock:
+def _residual_block(block: Block, frozen: Frozen, coefficients: np.ndarray) -> ResidualBlock:
     residuals = np.empty(block.cells.size, np.float32)
     solved, ignored, _ = regress_and_mend(
         block.cells, frozen, block.features @ coefficients, False, residuals

@@ -36,13 +36,14 @@ class Scaling:
     scales: np.ndarray
     counts: np.ndarray  # observed cells per column
     n_rows: int  # rows with any
+    sparsity: float  # 1 / (cells in a typical cell's row) + the same for its column
     largest: float  # a bound on the size of what the solver sees
     standardised: bool
     value_range: tuple[float, float] | None
 
 
 def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
-    counts, n_rows, samples, ends = blocks.sum(_describe, blocks.size, settings.seed)
+    counts, n_rows, row_squares, samples, ends = blocks.sum(_describe, blocks.size, settings.seed)
     sample, low, high = np.concatenate(samples), float(min(ends)), float(max(ends))
     centre = float(np.median(sample)) if settings.center else 0.0
     reach = max(high - centre, centre - low)
@@ -66,7 +67,10 @@ def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
     value_range = settings.value_range
     if isinstance(value_range, str):
         value_range = (low, high) if is_rating else None
-    return Scaling(centres, scales, counts, n_rows, largest, bool(np.ptp(scales)), value_range)
+    sparsity = blocks.size / row_squares + blocks.size / float(np.sum(counts.astype(float) ** 2))
+    return Scaling(
+        centres, scales, counts, n_rows, sparsity, largest, bool(np.ptp(scales)), value_range
+    )
 
 
 def rescale(cells: Cells, centres: np.ndarray, scales: np.ndarray) -> Cells:
@@ -91,6 +95,7 @@ def _describe(block: RawBlock, n_in_all: int, seed: int) -> tuple:
     return (
         cells.column_counts(),
         int(np.count_nonzero(cells.counts)),
+        float(np.sum(cells.counts.astype(float) ** 2)),
         [subsample(cells.values, n_in_all, seed + block.first_row)],
         [cells.values.min(), cells.values.max()] if cells.size else [],
     )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .frozen import FINE_NOISE, Frozen
 from .packing import packed_size
 from .prior import Prior
-from .rows import FINE_NOISE, FrozenColumns
 from .scaling import Scaling
 
 # float32 serves while the noise variance is far above its rounding, and nothing overflows.
@@ -27,6 +27,7 @@ class State:
     column_prior: Prior
     center: bool
     largest: float  # a bound on the values
+    sparsity: float
     noise: float = 1.0  # variance, at weight 1
     row_tail: float = 8.0
     column_tail: float = 8.0
@@ -47,6 +48,7 @@ class State:
             column_prior=Prior.of_offsets(1.0),
             center=center,
             largest=scaling.largest,
+            sparsity=scaling.sparsity,
         )
 
     @property
@@ -65,19 +67,24 @@ class State:
         return energies[1:]
 
     @property
+    def noise_energy(self) -> float:
+        """The mean square that one direction can fit to pure noise."""
+        return self.noise * self.sparsity
+
+    @property
     def sharp(self) -> bool:
         """Whether the lines' means can be taken as exact."""
         weakest = self.energies.min() if self.rank else 0.0
         return self.noise < max(FINE_NOISE, SHARP_NOISE * weakest)
 
-    def frozen(self) -> FrozenColumns:
+    def frozen(self) -> Frozen:
         coarse = self.noise > COARSE_NOISE and self.largest < COARSE_LARGEST and not self.sharp
         covariances = self.covariances
         if self.sharp:
             covariances = None
         elif covariances is None:
             covariances = np.zeros((len(self.means), packed_size(self.rank + 1)))
-        return FrozenColumns(
+        return Frozen(
             self.means,
             covariances,
             self.weights * self.anchors,
@@ -85,6 +92,20 @@ class State:
             self.noise,
             self.center,
             np.float32 if coarse else np.float64,
+        )
+
+    def location(self) -> np.ndarray:
+        """The columns' means and both priors' coefficients: the part that is extrapolated."""
+        return np.vstack([self.means, self.row_prior.coefficients, self.column_prior.coefficients])
+
+    def with_location(self, location: np.ndarray) -> "State":
+        ends = np.cumsum([len(self.means), len(self.row_prior.coefficients)])
+        means, for_rows, for_columns = np.split(location, ends)
+        return replace(
+            self,
+            means=means,
+            row_prior=replace(self.row_prior, coefficients=for_rows),
+            column_prior=replace(self.column_prior, coefficients=for_columns),
         )
 
     def with_directions(self, factors: np.ndarray, energies: np.ndarray) -> "State":

@@ -1,13 +1,12 @@
 """Complete's truncated SVD: put the factors on principal axes and cut the weak ones."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .._kernels.threads import run
-from .packing import transform_packed
-from .prior import ROUNDING_FLOOR, Prior
+from .packing import matrix_root, transform_packed
+from .prior import Prior
 from .regression import line_chunks
 from .state import State
 
@@ -17,24 +16,23 @@ LARGEST_SHEAR = 10.0
 Affine = tuple[np.ndarray, np.ndarray]
 
 
-def truncate(
-    state: State, least_energy: float, always: bool
-) -> tuple[State, Callable[[np.ndarray], np.ndarray]]:
+def truncate(state: State, least_energy: float, always: bool) -> tuple[State, np.ndarray]:
     """Drop the directions under ``least_energy``; unless ``always``, rotate only then.
 
     Afterwards the column factors are uncorrelated and of variance 1, and the row factors
-    uncorrelated and by falling variance. Also returns what was done to the column means.
+    uncorrelated and by falling variance. Also returns the energies of the directions kept.
     """
     if state.rank == 0:
-        return state, lambda means: means
+        return state, np.zeros(0)
     rows, columns = state.row_prior, state.column_prior
     (row_root, row_signal), (root, signal) = (_moments(p, state.center) for p in (rows, columns))
     axes = np.linalg.svd(row_root.T @ root)[2]
     to_columns, to_rows = np.linalg.solve(root.T, axes.T).T, axes @ root.T
     row_energies = np.sum(to_rows @ row_signal * to_rows, axis=1)
-    kept = row_energies * np.sum(to_columns @ signal * to_columns, axis=1) > least_energy
+    energies = row_energies * np.sum(to_columns @ signal * to_columns, axis=1)
+    kept = energies > least_energy
     if kept.all() and not always:
-        return state, lambda means: means
+        return state, energies
 
     row_mean, mean = (prior.cell_mean[1:] * state.center for prior in (rows, columns))
     row_map, (matrix, shift) = _recentre(to_rows[kept], to_columns[kept], row_mean, mean)
@@ -55,20 +53,16 @@ def truncate(
         parts = run(lambda at: transform_packed(old[at], matrix), line_chunks(*state.means.shape))
         covariances = np.concatenate(parts)
 
-    def move(means: np.ndarray) -> np.ndarray:
-        return means @ matrix.T + shift
-
-    moved = {"means": move(state.means), "covariances": covariances}
-    return replace(state, row_prior=rows, column_prior=columns, **moved), move
+    means = state.means @ matrix.T + shift
+    state = replace(state, means=means, covariances=covariances)
+    return replace(state, row_prior=rows, column_prior=columns), energies[kept]
 
 
 def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:
     """A square root of the factors' second moment, and the part that their means make."""
     outer = np.outer(prior.cell_mean, prior.cell_mean) * (not center)
     total, signal = ((part + outer)[1:, 1:] for part in (prior.cell_covariance, prior.cell_signal))
-    sizes = np.sqrt(np.maximum(np.diag(total), 1e-100))
-    values, vectors = np.linalg.eigh(total / np.outer(sizes, sizes))
-    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, ROUNDING_FLOOR)), signal
+    return matrix_root(total), signal
 
 
 def _slopes(own: Prior, other: Prior) -> np.ndarray:
