@@ -12,7 +12,7 @@ right-hand side, then the target's energy.
 
 import numpy as np
 
-from .simd import add, fma, kernel, lanes, load, read, splat, store, write
+from .simd import AHEAD, add, fma, kernel, lanes, load, prefetch, read, splat, store, write
 
 
 @kernel
@@ -47,7 +47,7 @@ def pack_moments(
 @kernel
 def sum_rows(indptr: np.ndarray, indices: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     """``out[line]`` = the sum of the rows of ``table`` that the line crosses."""
-    width, step = table.shape[1], lanes(table)
+    width, step, end = table.shape[1], lanes(table), len(indices) - 1
     for line in range(len(out)):
         target = line * width
         for at in range(0, width, step):
@@ -57,6 +57,13 @@ def sum_rows(indptr: np.ndarray, indices: np.ndarray, table: np.ndarray, out: np
             a, b = read(indices, cell) * width, read(indices, cell + 1) * width
             c, d = read(indices, cell + 2) * width, read(indices, cell + 3) * width
             e, f = read(indices, cell + 4) * width, read(indices, cell + 5) * width
+            if width <= 6 * step:  # the processor sees longer rows coming by itself
+                for later in range(cell + AHEAD // 2, min(cell + AHEAD // 2 + 6, end)):
+                    at = read(indices, later) * width
+                    row_end = at + width
+                    while at < row_end:
+                        prefetch(table, at)
+                        at += step
             at = 0
             while at < width:
                 first = add(add(load(table, a + at), load(table, b + at)), load(table, c + at))
@@ -82,12 +89,13 @@ def add_values(
     out: np.ndarray,
 ) -> None:
     """Turn sums of packed second moments into equations: add the terms with values."""
-    width, step = design.shape[1], lanes(design)
+    width, step, end = design.shape[1], lanes(design), len(indices) - 1
     for line in range(len(out)):
         energy = 0.0
         for at in range(0, size + 1, step):
             sums, energy = splat(design, 0), 0.0
             for cell in range(read(indptr, line), read(indptr, line + 1)):
+                prefetch(design, read(indices, min(cell + AHEAD, end)) * width + at)
                 source = read(indices, cell) * width
                 value = read(values, cell) * read(design, source + size + 1)
                 sums = fma(splat(design, value), load(design, source + at), sums)
@@ -114,7 +122,7 @@ def direct_equations(
     ``scratch`` has the design's width: as many rows again for the Gram matrix, and
     the rest for a batch of the line's cells.
     """
-    width, step = design.shape[1], lanes(design)
+    width, step, end = design.shape[1], lanes(design), len(indices) - 1
     batch, first = len(scratch) - width, width * width
     for line in range(len(out)):
         for at in range(0, first, step):
@@ -131,19 +139,24 @@ def direct_equations(
                 value = read(values, cell) * read(design, source + size + 1)
                 write(scratch, last + size, value - read(design, source + size))
                 last += width
+            fetched = 0
             for a in range(0, size + 1, 4):  # four rows of the Gram matrix stay in registers
                 for b in range(0, min(a + 4, size + 1), step):
                     at = a * width + b
                     g0, g1 = load(scratch, at), load(scratch, at + width)
                     g2, g3 = load(scratch, at + 2 * width), load(scratch, at + 3 * width)
-                    row = first
+                    row, later = first, min(start + batch, stop)
                     while row < last:
+                        if fetched < width:  # one vector of each of the next cells, per turn
+                            prefetch(design, read(indices, min(later, end)) * width + fetched)
+                            later += 1
                         right = load(scratch, row + b)
                         g0 = fma(splat(scratch, read(scratch, row + a)), right, g0)
                         g1 = fma(splat(scratch, read(scratch, row + a + 1)), right, g1)
                         g2 = fma(splat(scratch, read(scratch, row + a + 2)), right, g2)
                         g3 = fma(splat(scratch, read(scratch, row + a + 3)), right, g3)
                         row += width
+                    fetched += step
                     store(scratch, at, g0)
                     store(scratch, at + width, g1)
                     store(scratch, at + 2 * width, g2)

@@ -2,7 +2,21 @@
 
 import numpy as np
 
-from .simd import fma, kernel, lanes, load, multiply, read, splat, store, total, write
+from .simd import (
+    AHEAD,
+    add,
+    fma,
+    kernel,
+    lanes,
+    load,
+    multiply,
+    prefetch,
+    read,
+    splat,
+    store,
+    total,
+    write,
+)
 
 
 @kernel
@@ -26,8 +40,11 @@ def cell_residuals(
         head = load(own, line * width)
         for cell in range(read(indptr, line), read(indptr, line + 1)):
             source = read(indices, cell) * width
+            later = read(indices, min(cell + AHEAD, len(indices) - 1)) * width
+            prefetch(design, later)
             terms, at = multiply(head, load(design, source)), step
             while at < width:
+                prefetch(design, later + at)
                 terms = fma(load(own, line * width + at), load(design, source + at), terms)
                 at += step
             residual = read(values, cell) * read(design, source + size + 1) - total(terms)
@@ -79,6 +96,7 @@ def there_and_back(
     salt: int,
     row_scales: np.ndarray,
     table: np.ndarray,
+    scratch: np.ndarray,
     by_row: np.ndarray,
     by_column: np.ndarray,
 ) -> None:
@@ -86,25 +104,30 @@ def there_and_back(
 
     ``A`` holds the values clipped to ``[low, high]`` and ``D`` the row scales. With a
     ``salt`` other than 0, each cell gets a random sign, the same in every call.
+    ``scratch`` is as long as the longest row.
     """
-    width, step = table.shape[1], lanes(table)
-    mixer, on = np.uint64(0x9E3779B97F4A7C15), np.uint64(1 if salt else 0)
+    width, step, end = table.shape[1], lanes(table), len(indices) - 1
+    mixer, back = np.uint64(0x9E3779B97F4A7C15), len(by_column) > 0
     for row in range(len(by_row)):
         start, stop = read(indptr, row), read(indptr, row + 1)
+        for cell in range(start, stop):
+            write(scratch, cell - start, min(max(read(values, cell), low), high))
+        for cell in range(start, stop if salt else start):
+            key = np.uint64(cell + salt) * mixer
+            key = ((key ^ (key >> np.uint64(32))) * mixer) >> np.uint64(63)
+            sign = np.float32(1 - 2 * np.int64(key))
+            write(scratch, cell - start, sign * read(scratch, cell - start))
         scale = splat(table, read(row_scales, row))
         for at in range(0, width, step):
-            sums = splat(table, 0)
-            for back in range(2 if len(by_column) else 1):
-                for cell in range(start, stop):
-                    key = np.uint64(cell + salt) * mixer
-                    key = ((key ^ (key >> np.uint64(32))) * mixer) >> np.uint64(63)
-                    sign = np.float32(1 - 2 * np.int64(key & on))
-                    value = splat(table, sign * min(max(read(values, cell), low), high))
-                    source = read(indices, cell) * width + at
-                    if back:
-                        store(by_column, source, fma(value, sums, load(by_column, source)))
-                    else:
-                        sums = fma(value, load(table, source), sums)
-                if not back:
-                    store(by_row, row * width + at, multiply(sums, scale))
-                    sums = multiply(sums, multiply(scale, scale))
+            sums = other = splat(table, 0)  # two chains of additions, taken in turn
+            for cell in range(start, stop):
+                prefetch(table, read(indices, min(cell + AHEAD, end)) * width + at)
+                value = splat(table, read(scratch, cell - start))
+                sums, other = other, fma(value, load(table, read(indices, cell) * width + at), sums)
+            sums = multiply(add(sums, other), scale)
+            store(by_row, row * width + at, sums)
+            sums = multiply(sums, scale)
+            for cell in range(start, stop if back else start):
+                prefetch(by_column, read(indices, min(cell + AHEAD, end)) * width + at)
+                target, value = read(indices, cell) * width + at, read(scratch, cell - start)
+                store(by_column, target, fma(splat(table, value), sums, load(by_column, target)))

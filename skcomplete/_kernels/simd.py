@@ -17,6 +17,8 @@ from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike
 
 VECTOR_BYTES = 64
+# Cells between asking for a row of a table and using it: about one trip to memory.
+AHEAD = 32
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -123,6 +125,20 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
         builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
 
     return types.void(array, offset, vector), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start fetching the vector at an offset into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep, data
+
+    return types.void(array, offset), generate
 
 
 @intrinsic

@@ -15,8 +15,11 @@ from .residuals import CLIP, ResidualBlock, Residuals
 
 # How far a squared singular value must exceed the flat level, which is itself random.
 MARGIN = 1.15
+# After a few steps the flat level reads about a quarter low. That is enough if no value
+# lies between these multiples of the reading.
+GLANCE_STEPS, UNDER, OVER = 3, 1.4, 2.5
 # Power stops when the energy in its block grows by less than this share in one step.
-POWER_PROGRESS, MOST_POWER_STEPS = 0.05, 10
+POWER_PROGRESS, MOST_POWER_STEPS = 0.08, 10
 # Counts are raised by this share of their mean, or lines with few cells would dominate.
 COUNT_RIDGE = 0.5
 
@@ -41,13 +44,8 @@ def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Gener
     blocks = residuals.blocks.map(_scaled, row_scales, residuals.scale)
     operator = Operator(blocks, column_scales, -CLIP, CLIP)
 
-    energy = 0.0
-    for n_steps, (values, vectors) in enumerate(power(operator, width, rng), start=1):  # noqa: B007
-        before, energy = energy, float(values.sum())
-        if energy <= (1 + POWER_PROGRESS) * before or n_steps == MOST_POWER_STEPS:
-            break
-    shuffled = power(replace(operator, salt=int(rng.integers(1, 2**40))), min(width, 16), rng)
-    flat = [next(shuffled)[0] for _ in range(n_steps)][-1].max(initial=0)
+    values, vectors, n_steps = _leading(operator, width, rng)
+    n_short = _count_short(values, operator, n_steps, rng)
 
     factors = vectors * column_scales[:, None]
     counts = columns.counts * kept.columns
@@ -56,7 +54,30 @@ def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Gener
     # The least-squares step along a direction explains this much.
     shares = along**2 / np.maximum(lengths, 1e-30) / max(columns.energies @ kept.columns, 1e-30)
     n_aside = (int(np.count_nonzero(~side)) for side in kept)
-    return Directions(factors, shares, int(np.sum(values > MARGIN * flat)), *n_aside)
+    return Directions(factors, shares, n_short, *n_aside)
+
+
+def _leading(
+    operator: Operator, width: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, int]:
+    steps, energy, n_steps = power(operator, width, rng), 0.0, 0
+    while True:
+        (values, vectors), before, n_steps = next(steps), energy, n_steps + 1
+        energy = float(values.sum())
+        if energy <= (1 + POWER_PROGRESS) * before or n_steps == MOST_POWER_STEPS:
+            return values, vectors, n_steps
+
+
+def _count_short(
+    values: np.ndarray, operator: Operator, n_steps: int, rng: np.random.Generator
+) -> int:
+    """How many of the values exceed the flat level, found with as many steps as they were."""
+    shuffled = power(replace(operator, salt=int(rng.integers(1, 2**40))), 16, rng)
+    for step in range(1, n_steps + 1):
+        flat = next(shuffled)[0].max(initial=0)
+        if step == GLANCE_STEPS and not np.any((values > UNDER * flat) & (values < OVER * flat)):
+            return int(np.sum(values >= OVER * flat))
+    return int(np.sum(values > MARGIN * flat))
 
 
 def count_scales(counts: np.ndarray) -> np.ndarray:

@@ -11,6 +11,9 @@ from .._kernels.simd import aligned, padded
 from .._kernels.threads import run
 from .blocks import Blocks
 
+# Taking this share of the weakest value off all of them makes the unwanted fade sooner.
+SHIFT = 0.4
+
 # A block of the matrix: its cells, their float32 values, and the scales of its rows.
 Part = tuple[Cells, np.ndarray, np.ndarray]
 
@@ -43,11 +46,13 @@ def power(
     basis = rng.random((len(operator.column_scales), width), np.float32) - np.float32(0.5)
     basis *= (operator.column_scales > 0)[:, None]
     basis = basis @ _whitening(basis)[1]
+    shift = 0.0
     while basis.shape[1]:
-        product = operator.gram_times(basis)
-        values, whitening = _whitening(product)
-        basis = product @ whitening
-        yield np.sqrt(values), basis
+        product = operator.gram_times(basis) - shift * basis
+        squares, whitening = _whitening(product)
+        values, basis = np.sqrt(squares) + shift, product @ whitening
+        yield values, basis
+        shift = SHIFT * float(values[-1]) if len(values) else 0.0
     while True:
         yield np.zeros(0), basis
 
@@ -76,9 +81,9 @@ def _passes(part: Part, table: np.ndarray, low: float, high: float, salt: int, b
     def multiply(at: slice) -> np.ndarray:
         by_column = aligned(cells.n_columns if back else 0, table.shape[1], np.float32)
         indptr = cells.indptr[at.start : at.stop + 1]
-        there_and_back(
-            indptr, cells.indices, values, *limits, salt, scales[at], table, by_row[at], by_column
-        )
+        scratch = np.empty(cells.counts[at].max(initial=0), np.float32)
+        matrix = indptr, cells.indices, values, *limits, salt, scales[at]
+        there_and_back(*matrix, table, scratch, by_row[at], by_column)
         return by_column
 
     first, *others = run(multiply, cells.scatter_chunks if back else cells.chunks)

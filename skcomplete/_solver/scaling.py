@@ -23,7 +23,7 @@ ODD_COLUMNS, TABLE_DENSITY = 0.025, 0.15
 SPARSE_UNITS_RATIO = 100.0
 # The share of a column's values, at each end, that cannot move its centre or spread.
 WINSORISED = 0.02
-MOST_SORTED_CELLS = 200_000
+MOST_SORTED_CELLS = 100_000
 # Squares of values beyond this many typical sizes overflow in the normal equations.
 LARGEST_VALUE = 1e100
 
@@ -51,8 +51,8 @@ def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
     centres, scales = np.full(len(counts), centre), np.full(len(counts), scale)
     is_rating = _is_rating_scale(sample, low, high)
     if settings.scale is True or (settings.scale == "auto" and not is_rating):
+        is_table = bool(blocks.size >= TABLE_DENSITY * n_rows * np.count_nonzero(counts))
         means, spreads, known = _column_units(blocks, centre, scale, settings.center)
-        is_table = blocks.size >= TABLE_DENSITY * n_rows * np.count_nonzero(counts)
         if settings.scale is True or _units_differ(means[known], spreads[known], is_table):
             centres, scales = means if settings.center else centres, spreads
         else:
