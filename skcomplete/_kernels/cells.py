@@ -131,7 +131,7 @@ class Cells:
 
     @cached_property
     def scatter_chunks(self) -> list[slice]:
-        most = self.size // max(CHUNK_CELLS, SCATTER_CELLS_PER_COLUMN * self.n_columns)
+        most = self.size // max(2 * CHUNK_CELLS, SCATTER_CELLS_PER_COLUMN * self.n_columns)
         return self.split(min(most - most % 2, MOST_SCATTER_CHUNKS))
 
 

@@ -5,6 +5,7 @@ known. Without it, the result has every cell of the rows.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,41 +19,46 @@ BATCH_ENTRIES = 2**20
 
 
 def estimate(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:
-    return _products(model, rows, at, _row_terms, _column_terms, model.rank + 2)
+    if at is not None or len(rows.means) > model.rank + 1:
+        return _products(model, rows, at, _row_terms, _column_terms, model.rank + 2)
+    columns, (offsets, factors) = model.columns, np.split(rows.means, [1], axis=1)
+    inner = np.hstack([np.ones_like(offsets), factors]) @ columns.means.T + offsets
+    return inner * columns.scales + columns.centres  # for few rows, quicker than a layout
 
 
 def baseline(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:
-    """The mean plus the row's and the column's offset."""
-
-    def row_terms(model: Model, rows: Rows) -> np.ndarray:
-        apart = rows.means - model.average_row.means
-        offsets = apart @ _regressors(model, model.average_column.means)[0]
-        return np.column_stack([offsets, np.ones(len(offsets))])
-
-    def column_terms(model: Model, columns: Columns) -> np.ndarray:
-        levels = _column_terms(model, columns) @ _row_terms(model, model.average_row)[0]
-        return np.column_stack([columns.scales, levels])
-
-    return _products(model, rows, at, row_terms, column_terms, model.rank + 2)
+    """The mean plus the row's and the column's offset: an average row, raised or lowered."""
+    if at is not None:  # only the rows that are asked for
+        known = at[0] >= 0
+        wanted, places = np.unique(at[0][known], return_inverse=True)
+        rows, positions = rows.take(wanted), np.full(len(known), -1)
+        positions[known] = places
+        at = positions, at[1]
+    average = model.average_row.means
+    plain = np.repeat(average, len(rows.means), axis=0)
+    plain[:, 0] += (rows.means - average) @ _regressors(model, model.average_column.means)[0]
+    return estimate(model, replace(rows, means=plain), at)
 
 
 def estimate_std(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:
     """The standard deviation of a new observation around the estimate."""
     width = 2 * (model.rank + 2) ** 2
     variances = _products(model, rows, at, _row_spreads, _column_spreads, width)
-    scales = model.columns.scales
-    if at is not None:
-        scales = np.where(at[1] < 0, model.average_column.scales, scales[at[1]])
+    scales = _scales(model, at)
     return np.sqrt(np.maximum(variances, model.noise * 1e-6)) * scales
 
 
 def baseline_std(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:
     """The same around the baseline, which leaves out what the directions explain."""
-    scales = model.columns.scales
-    if at is not None:
-        scales = np.where(at[1] < 0, model.average_column.scales, scales[at[1]])
+    scales = _scales(model, at)
     left_out = np.linalg.norm(model.spectrum / model.average_column.scales) * scales
     return np.hypot(estimate_std(model, rows, at), left_out)
+
+
+def _scales(model: Model, at: Positions | None) -> np.ndarray:
+    if at is None:
+        return model.columns.scales
+    return np.where(at[1] < 0, model.average_column.scales, model.columns.scales[at[1]])
 
 
 def _row_terms(model: Model, rows: Rows) -> np.ndarray:
@@ -97,10 +103,6 @@ def _products(
     model: Model, rows: Rows, at: Positions | None, left: Callable, right: Callable, width: int
 ) -> np.ndarray:
     if at is None:
-        if len(rows.means) == 1 and right is _column_terms:  # cheaper than laying columns out
-            columns, (offset, *factors) = model.columns, rows.means[0]
-            inner = columns.means @ np.array([1.0, *factors]) + offset
-            return (inner * columns.scales + columns.centres)[None]
         return left(model, rows) @ right(model, model.columns).T
     result, step = np.empty(len(at[0])), max(1, BATCH_ENTRIES // width)
     for start in range(0, len(result), step):

@@ -1,7 +1,5 @@
 """Turn the last sweep into a model, and regress every row on it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .blocks import Blocks, RawBlock
@@ -38,9 +36,7 @@ def _fold_block(block: RawBlock, model: Model) -> tuple[Rows, np.ndarray, np.nda
 
 
 def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Settings) -> Model:
-    state = sweep.state
-    assert state.covariances is not None
-    state, _ = truncate(replace(state, covariances=state.covariances.astype(float)), -1.0, True)
+    state, _ = truncate(sweep.state, -1.0, True)
     assert state.covariances is not None
     seen, size = scaling.counts > 0, state.rank + 1
     usual = state.anchors if state.anchors.any() else seen

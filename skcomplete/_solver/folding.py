@@ -52,9 +52,11 @@ def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> tuple[Rows, np.n
         badness = np.maximum(excess(ratios, spare, MISFIT), ~conditioned | (spare < 1))
         badness[crowded] = np.maximum(ratios[crowded], MISFIT)
         if uncertainty:
-            scales = model.noise / weights
-            covariances = np.minimum(solved.inverses * scales[:, None], 1e37).clip(-1e37)
-    rows = Rows(solved.means, covariances.astype(np.float32), weights, badness == 0)
+            largest = np.maximum(solved.inverses.max(axis=1), 1e-200)
+            scales = np.minimum(model.noise / weights, 1e37 / largest)[:, None]  # fits float32
+            covariances = np.empty(solved.inverses.shape, np.float32)
+            np.multiply(solved.inverses, scales, out=covariances, casting="same_kind")
+    rows = Rows(solved.means, covariances, weights, badness == 0)
     if not counts.all():
         rows.means[counts == 0] = model.average_row.means
         if uncertainty:

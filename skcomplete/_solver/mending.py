@@ -5,12 +5,14 @@ is taken out and the row regressed again, a few times over. If the rest then fit
 cells taken out are ignored. If not, the row has too many, and is left as it was.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._kernels.cells import Cells
 from .._kernels.threads import run
 from .frozen import Frozen
-from .regression import Solved
+from .regression import Crossing, Solved
 
 # A gross error is this many times its column's noise, or the common noise if that is more.
 GROSS = 10.0
@@ -38,7 +40,10 @@ def regress_and_mend(
         if solved.energies.max(initial=0) <= limit**2:
             return solved, nothing, nothing
         residuals = np.empty(cells.size, np.float32)
-    _residuals(cells, frozen, solved.means, residuals)
+        _residuals(cells, frozen.crossing, solved.means, residuals)  # laid out already
+        if max(residuals.max(), -residuals.min()) <= limit:
+            return solved, nothing, nothing
+    _residuals(cells, frozen.unweighted, solved.means, residuals)
     gross = np.flatnonzero(np.abs(residuals) > limit)
     gross = gross[_sizes(residuals[gross], cells.indices[gross], frozen) > limit]
     if len(gross) == 0:
@@ -59,11 +64,9 @@ def regress_and_mend(
         part, places = part.keep(keep).take(np.flatnonzero(go_on)), places[keep]
         rows, allowed = rows[go_on], allowed[go_on] - 1
         again, left = _regress(part, frozen, prior_means[rows], invert), left[keep]
-        _residuals(part, frozen, again.means, left)
+        _residuals(part, frozen.unweighted, again.means, left)
         fits = np.maximum.reduceat(_sizes(left, part.indices, frozen), part.indptr[:-1]) <= limit
-        for whole, new in zip(solved, again, strict=True):
-            if whole is not None and new is not None:
-                whole[rows[fits]] = new[fits]
+        _write(solved, rows[fits], again, fits)
         in_fit = np.repeat(fits, part.counts)
         residuals[places[in_fit]] = left[in_fit]
         mended.append(rows[fits])
@@ -79,14 +82,26 @@ def _sizes(residuals: np.ndarray, columns: np.ndarray, frozen: Frozen) -> np.nda
 
 
 def _regress(cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool) -> Solved:
-    frozen.crossing  # noqa: B018  (built once, before the threads ask for it)
-    parts = run(lambda at: frozen.regress(cells, at, prior_means[at], invert), cells.chunks)
-    if len(parts) == 1:
-        return parts[0]
-    fields = zip(*parts, strict=True)
-    return Solved._make(None if field[0] is None else np.concatenate(field) for field in fields)
+    if len(cells.chunks) == 1:
+        return frozen.regress(cells, cells.chunks[0], prior_means, invert)
+    # No rows give the arrays' shapes, and lay the columns out before the threads need them.
+    none = frozen.regress(cells, slice(0, 0), prior_means[:0], invert)
+    solved = Solved._make(
+        None if part is None else np.empty((cells.n_rows, *part.shape[1:]), part.dtype)
+        for part in none
+    )
+    run(
+        lambda at: _write(solved, at, frozen.regress(cells, at, prior_means[at], invert)),
+        cells.chunks,
+    )
+    return solved
 
 
-def _residuals(cells: Cells, frozen: Frozen, means: np.ndarray, out: np.ndarray) -> None:
-    unweighted = frozen.unweighted
-    run(lambda at: unweighted.energies(cells, at, means[at], out), cells.chunks)
+def _write(solved: Solved, at: slice | np.ndarray, new: Solved, chosen: Any = slice(None)) -> None:
+    for whole, part in zip(solved, new, strict=True):
+        if whole is not None and part is not None:
+            whole[at] = part[chosen]
+
+
+def _residuals(cells: Cells, crossing: Crossing, means: np.ndarray, out: np.ndarray) -> None:
+    run(lambda at: crossing.energies(cells, at, means[at], out), cells.chunks)

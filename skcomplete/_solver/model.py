@@ -41,7 +41,7 @@ class Rows(_PerLine):
 @dataclass
 class Columns(_PerLine):
     means: np.ndarray  # (offset, factors)
-    covariances: np.ndarray  # packed
+    covariances: np.ndarray  # packed; float32 if the data is noisy
     weights: np.ndarray
     centres: np.ndarray  # value = centre + scale * what the solver sees
     scales: np.ndarray

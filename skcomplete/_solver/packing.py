@@ -33,10 +33,14 @@ def unpack(packed: np.ndarray, size: int) -> np.ndarray:
     return packed.take(places(size), axis=-1)
 
 
+@cache
+def _multiplicities(size: int) -> np.ndarray:
+    return pack(2 - np.eye(size))
+
+
 def pack_for_trace(matrices: np.ndarray) -> np.ndarray:
     """Packed so that ``pack(B) @ result`` is the trace of the product with B."""
-    rows, columns = triangle(matrices.shape[-1])
-    return matrices[..., rows, columns] * np.where(rows == columns, 1.0, 2.0)
+    return pack(matrices) * _multiplicities(matrices.shape[-1])
 
 
 def transform_packed(packed: np.ndarray, matrix: np.ndarray) -> np.ndarray:

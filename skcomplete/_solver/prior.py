@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .packing import matrix_root, unpack
 from .regression import Solved
@@ -125,10 +126,10 @@ class Prior:
         root, size = matrix_root(precision), len(precision)
         echoed, axes = np.linalg.eigh(root.T @ unpack(sums.spread, size) @ root / sums.weight)
         said, whitening = np.clip(1 - echoed, 1e-6, 1), root @ axes
-        curvatures = (said + (1 - said) / BOOST)[:, None, None] * gram + np.diag(
-            self.feature_ridges
-        )
-        step = np.linalg.solve(curvatures, (gradient @ whitening).T[..., None])[..., 0].T
+        # Solve (share * gram + ridges) step = gradient, with its own share for each direction.
+        shares = said + (1 - said) / BOOST
+        values, vectors = linalg.eigh(gram, gram + np.diag(self.feature_ridges), check_finite=False)
+        step = vectors @ (vectors.T @ gradient @ whitening / (1 - np.outer(values, 1 - shares)))
         coefficients = self.coefficients + np.linalg.solve(whitening.T, step.T).T
 
         informed = np.outer(np.diag(gram), said)[1:]

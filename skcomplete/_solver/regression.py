@@ -23,7 +23,7 @@ SMALLEST_PIVOT = {4: 1e-5, 8: 1e-13}
 # Cells gathered at a time by the direct kernel; they stay in the first-level cache.
 BATCH = 128
 # Packed entries in a chunk of lines that is solved or packed by one thread.
-CHUNK_ENTRIES = 100_000
+CHUNK_ENTRIES = 300_000
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Crossing:
             spread = None if covariances is None else covariances[at]
             crossing.fill(at, means[at], weights[at], spread, weights[at])
 
-        run(fill, line_chunks(*means.shape))
+        run(fill, line_chunks(len(means), 1 if covariances is None else means.shape[1]))
         return crossing
 
     def fill(
