@@ -72,8 +72,8 @@ def loopback_mb():
 
 @contextmanager
 def two_workers():
-    options = {"host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -95,24 +95,29 @@ def timed_fit(read, shape):
     model = fit(read(), RANK)
     return {
         "seconds, reading included": time.perf_counter() - start,
+        "users with a rating": len(model.completer_.row_factors_),
         "sweeps": model.completer_.n_iter_,
         "client peak GB": peak_gb(),
         "held-out RMSE": rmse(model, synthetic_ratings(100_000, shape, 0)),
     }
 
 
-def warm_up_table():
-    return synthetic_ratings(200_000, (1_000, 500), 0)
+def warm_up(read_parquet):
+    """Load the kernels and the Parquet reader in every process that takes part."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for seed in range(4):
+            synthetic_ratings(50_000, (1_000, 500), seed).to_parquet(f"{scratch}/{seed}.parquet")
+        fit(read_parquet(scratch), RANK)
 
 
 def measure_local(folder, shape):
-    fit(warm_up_table(), RANK)
+    warm_up(pd.read_parquet)
     return timed_fit(lambda: pd.read_parquet(folder), shape)
 
 
 def measure_cluster(folder, shape):
     with two_workers() as client:
-        fit(dd.from_pandas(warm_up_table(), npartitions=2), RANK)
+        warm_up(dd.read_parquet)
         start = loopback_mb()
         with traffic_marks() as marks:
             figures = timed_fit(lambda: dd.read_parquet(folder), shape)
@@ -167,13 +172,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="holds ml-1m/; without it MovieLens is skipped")
     parser.add_argument("--ratings", type=int, default=50_000_000, help="0 skips synthetic data")
+    parser.add_argument("--users", type=int, help=f"default: one for {RATINGS_PER_USER} ratings")
     parser.add_argument("--items", type=int, default=18_000)
     options = parser.parse_args()
     if options.data:
         print("MovieLens 1M, default settings")
         print(in_new_process(compare_on_movielens, options.data).round(5), end="\n\n", flush=True)
     if options.ratings:
-        shape = max(1, options.ratings // RATINGS_PER_USER), options.items
+        shape = options.users or max(1, options.ratings // RATINGS_PER_USER), options.items
         print(f"{shape[0]:,} users, {shape[1]:,} items, rank {RANK}, noise {NOISE}", flush=True)
         figures = compare_on_synthetic(options.ratings, shape)
         print(figures.round(3).to_string(na_rep=""))

@@ -12,7 +12,7 @@ from dask.delayed import Delayed
 from .._solver import add_sums
 from .tasks import FAN_IN, Held, Runner, merge_in_tree, share, task
 
-# Every partition returns sums for all columns, so few are best; this many sort in about 1.5 GB.
+# Every partition returns sums for all columns, so few are best; this many take a few GB.
 MOST_CELLS_PER_PARTITION = 2**25
 
 

@@ -61,15 +61,15 @@ def merge_in_tree(merge: Callable, tasks: Sequence[Delayed]) -> list[Delayed]:
 
 
 class Runner:
-    """The scheduler that was active when a fit began."""
+    """Runs tasks on the active scheduler, and knows the workers it had when a fit began."""
 
     def __init__(self, n_threads: int | None = None) -> None:
         scheduler = get_scheduler()
-        client = getattr(scheduler, "__self__", None)
+        client: Any = getattr(scheduler, "__self__", None)
         threads = client.nthreads() if hasattr(client, "nthreads") else {}
         # One entry for each task that can run at once: its worker's address.
         self._slots = [address for address, count in threads.items() for _ in range(count)]
-        self._options = {"optimize_graph": False, "traverse": False}
+        self._options: dict[str, Any] = {"optimize_graph": False, "traverse": False}
         if scheduler is None and n_threads is not None:
             self._options["num_workers"] = n_threads
         self.n_slots = len(self._slots) or CPU_COUNT

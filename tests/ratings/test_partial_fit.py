@@ -52,6 +52,17 @@ def test_repeats_within_a_batch_follow_duplicates(train):
     )
 
 
+def test_a_gross_error_old_or_new_does_not_spoil_its_item(model, train, unseen):
+    spike, ordinary = train[:1].assign(rating=1e4), unseen[unseen.item == train.item[0]][:1]
+    for old, new in (pd.concat([spike, train[1:]]), ordinary), (train, spike):
+        assert rmse(update(fit(old), new), unseen) < 1.1 * rmse(model, unseen)
+
+
+def test_an_item_follows_when_all_its_ratings_change(train, unseen):
+    fitted = update(fit(train), train[train.item == 0].eval("rating = rating + 3"))
+    assert rmse(fitted, unseen[unseen.item == 0].eval("truth = truth + 3")) < 0.3
+
+
 def test_untouched_pairs_keep_their_predictions(model, train, unseen):
     others = unseen.query("user != 3 and item != 5")
     fitted = update(fit(train), pd.DataFrame({"user": [3], "item": [5], "rating": [9.0]}))
