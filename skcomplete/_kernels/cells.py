@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .moments import sum_rows
-from .simd import aligned, kernel, padded, read, write
+from .moments import weighted_sums
+from .simd import kernel, read, write
 from .threads import run
 
 # Enough work per chunk to hide the Python around a kernel call, and few enough
@@ -59,15 +59,14 @@ class Cells:
 
     def sum_by_row(self, table: np.ndarray) -> np.ndarray:
         """For each row, the sum of the table's rows at its columns."""
-        laid_out = padded(table, np.float64)
-        sums = aligned(self.n_rows, table.shape[1], np.float64, zero=False)
-        run(
-            lambda at: sum_rows(
-                self.indptr[at.start : at.stop + 1], self.indices, laid_out, sums[at]
-            ),
-            self.chunks,
-        )
-        return sums[:, : table.shape[1]]
+        table, sums = np.ascontiguousarray(table), np.zeros((self.n_rows, table.shape[1]))
+
+        def add(at: slice) -> None:
+            part = self.span(at)
+            weighted_sums(part.indptr, part.indices, np.ones(part.size), table, sums[at])
+
+        run(add, self.chunks)
+        return sums
 
     def with_values(self, values: np.ndarray) -> "Cells":
         return Cells(self.indptr, self.indices, values, self.n_columns)
@@ -86,6 +85,8 @@ class Cells:
 
     def span(self, rows: slice) -> "Cells":
         """A view of consecutive rows."""
+        if rows == slice(0, self.n_rows):
+            return self
         indptr = self.indptr[rows.start : rows.stop + 1]
         at = slice(indptr[0], indptr[-1])
         return Cells(indptr - indptr[0], self.indices[at], self.values[at], self.n_columns)

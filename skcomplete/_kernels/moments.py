@@ -166,3 +166,17 @@ def direct_equations(
             for b in range(a + 1):
                 write(out, target + b, read(scratch, a * width + b))
             target += a + 1
+
+
+@kernel
+def weighted_sums(
+    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, table: np.ndarray, out: np.ndarray
+) -> None:
+    """Add ``weights[cell] * table[indices[cell]]`` to the line of each cell; any width will do."""
+    width = table.shape[1]
+    for line in range(len(out)):
+        for cell in range(read(indptr, line), read(indptr, line + 1)):
+            weight, source = read(weights, cell), read(indices, cell) * width
+            for at in range(width):
+                target = line * width + at
+                write(out, target, read(out, target) + weight * read(table, source + at))

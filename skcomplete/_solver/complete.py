@@ -26,6 +26,8 @@ MOST_RIDGE_STRENGTH = 4.0
 # The noise update is over-relaxed by cells over spare cells, up to this.
 MOST_RELAXATION = 3.0
 LEAST_NOISE = 1e-32
+# No row weighs more. Where most values are 0, the rows that hold nothing else would take over.
+HEAVIEST_ROW = 1.5
 
 
 class Sweep(NamedTuple):
@@ -117,7 +119,8 @@ def _sweep_block(
         features, counts, anchors = block.features[at], block.counts[at], block.anchors[at]
         solved = frozen.regress(cells, at, features @ coefficients, uncertain)
         distances = (solved.energies + solved.penalties) / frozen.noise
-        weights = line_weights(counts, distances, tail, not uncertain) * anchors
+        weights = line_weights(counts, distances, tail, not uncertain)
+        weights = np.minimum(weights, HEAVIEST_ROW) * anchors
         scales = frozen.noise * anchors
         rows.fill(at, solved.means, weights, solved.inverses, scales)
         fitted = solved.fitted(frozen.ridge, counts, frozen.center)

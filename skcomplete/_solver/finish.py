@@ -14,25 +14,37 @@ from .scaling import Scaling
 from .settings import Settings
 from .truncate import truncate
 
+# A line that is kept only because `alpha` is used up is trusted up to this misfit.
+NEVER_TRUSTED = 30.0
+
 
 def finish(
     raw: Blocks, sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Settings
 ) -> tuple[Model, Rows, np.ndarray]:
     """Return the model, the rows, and which rows are kept."""
     model = _model(sweep, pattern, scaling, settings)
-    parts, badness, seen = zip(*raw.collect(_fold_block, model), strict=True)
-    rows, observed = Rows.concatenate(list(parts)), np.concatenate(seen)
+    parts, *verdicts = zip(*raw.collect(_fold_block, model), strict=True)
+    rows = Rows.concatenate(list(parts))
     del parts
+    misfits, determined, observed = map(np.concatenate, verdicts)
+    support, model.misfit_limit = _judge(misfits, determined, settings.alpha)
+    rows.trusted = determined & (misfits <= model.misfit_limit)
     usual = observed & (rows.trusted if rows.trusted.any() else True)
     mean, covariance = _average(rows.means, rows.covariances, usual)
     model.average_row = Rows(mean, covariance.astype(np.float32), np.ones(1), np.zeros(1, bool))
     rows.means[~observed], rows.covariances[~observed] = mean, covariance
-    return model, rows, all_but_worst(np.concatenate(badness), settings.alpha)
+    return model, rows, support
 
 
-def _fold_block(block: RawBlock, model: Model) -> tuple[Rows, np.ndarray, np.ndarray]:
-    rows, _, badness = fold_rows(model, block.cells, uncertainty=True)
-    return rows, badness, block.cells.counts > 0
+def _fold_block(block: RawBlock, model: Model) -> tuple:
+    folded = fold_rows(model, block.cells, uncertainty=True)
+    return folded.rows, folded.misfits, folded.determined, block.cells.counts > 0
+
+
+def _judge(misfits: np.ndarray, determined: np.ndarray, alpha: float) -> tuple[np.ndarray, float]:
+    """Which lines are kept, and the worst misfit that is still trusted."""
+    support = all_but_worst(np.maximum(misfits, ~determined), alpha)
+    return support, min(float(misfits[support].max()), NEVER_TRUSTED)
 
 
 def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Settings) -> Model:
@@ -46,7 +58,7 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
     typical = max(float(np.median(sweep.misfits[usual])), LEAST_SCALE**2)
     misfit = excess(sweep.misfits / typical, sweep.spare, MISFIT)
     determined = sweep.spare >= 1
-    support = all_but_worst(np.maximum(misfit, ~determined), settings.alpha)
+    support, limit = _judge(misfit, determined, settings.alpha)
 
     coefficients = np.zeros((2, size))
     coefficients[: 2 if pattern else 1] = state.row_prior.coefficients[:2]
@@ -63,7 +75,7 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
         prior_means=state.features @ state.column_prior.coefficients,
         patterned=seen.copy(),
         support=support,
-        trusted=determined & (misfit == 0),
+        trusted=determined & (misfit <= limit),
     )
     mean, covariance = _average(columns.means, columns.covariances, usual)
     centre, scale = (
@@ -96,6 +108,7 @@ def _model(sweep: Sweep, pattern: Pattern | None, scaling: Scaling, settings: Se
         center=state.center,
         partial=settings.partial,
         beta=settings.beta,
+        misfit_limit=0.0,
         value_range=scaling.value_range,
         noise_std=float(noise_std),
         spectrum=np.sqrt(np.maximum(state.energies, 0)) * unit,

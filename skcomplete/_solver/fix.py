@@ -1,6 +1,7 @@
 """Fix: choose the rows and columns that can be trusted, and regress everything on them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ from .truncate import truncate
 
 # Factors drift off their principal axes; this many sweeps leave them well conditioned.
 SWEEPS_PER_ROTATION = 10
+# The noise variance is at least this share of the anchors' mean squared residual: weights
+# alone may not explain a misfit away, only setting it aside may.
+EXCUSED = 0.1
 # A direction under the noise is on its way out if a sweep leaves less than this of it.
 DYING = 0.85
 
@@ -52,8 +56,10 @@ def fix(blocks: Blocks, state: State, beta: float) -> Iterator[Step]:
     """Sweep for as long as the caller asks, extrapolating the columns between sweeps."""
     extrapolation, weakest = Extrapolation(), 0.0
     for n_sweeps in count(1):
-        sweep = complete(blocks, state)
+        sweep = complete(blocks, state.with_sharpness())
         new = sweep.state
+        if new.noise < EXCUSED * sweep.residual**2:
+            new = replace(new, noise=EXCUSED * sweep.residual**2)
         step = _change_in_cells(state.means, new)
         progress, movement = 1 - new.noise / state.noise, float(np.vdot(step, step)) / new.noise
         rotate = n_sweeps % SWEEPS_PER_ROTATION == 2

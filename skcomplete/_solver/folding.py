@@ -1,5 +1,7 @@
 """Regress rows, or columns, on a fitted model that stays as it is."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._kernels.cells import Cells
@@ -15,16 +17,22 @@ from .prior import ROUNDING_FLOOR
 from .scaling import LARGEST_VALUE, rescale
 
 
+class Folded(NamedTuple):
+    rows: Rows
+    ignored: np.ndarray  # positions of cells
+    misfits: np.ndarray  # residual variance over the common one, where that stands out; else 0
+    determined: np.ndarray
+
+
 def fold_in(model: Model, cells: Cells, *, uncertainty: bool = False) -> tuple[Rows, np.ndarray]:
     """Return the rows, each found on its own, and a mask of the cells that were ignored."""
-    rows, positions, _ = fold_rows(model, cells, uncertainty)
-    ignored = np.zeros(cells.size, bool)
-    ignored[positions] = True
-    return rows, ignored
+    folded, ignored = fold_rows(model, cells, uncertainty), np.zeros(cells.size, bool)
+    ignored[folded.ignored] = True
+    return folded.rows, ignored
 
 
-def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> tuple[Rows, np.ndarray, np.ndarray]:
-    """Return the rows, the positions of ignored cells, and how badly each row fits, if at all."""
+def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> Folded:
+    """Rows are judged only by a partial model, or with ``uncertainty``."""
     columns = model.columns
     cells = _rescaled(cells, columns.centres, columns.scales)
     touched, cells = _compact(cells)
@@ -42,26 +50,27 @@ def fold_rows(model: Model, cells: Cells, uncertainty: bool) -> tuple[Rows, np.n
     weights = line_weights(
         counts, (solved.energies + solved.penalties) / model.noise, model.row_tail, model.sharp
     )
-    badness, covariances = (counts == 0).astype(float), np.empty((cells.n_rows, 0), np.float32)
+    misfits, determined = np.zeros(cells.n_rows), counts > 0
+    covariances: np.ndarray = np.empty((cells.n_rows, 0), np.float32)
     if solved.inverses is not None:
         spare = counts - solved.fitted(model.row_ridge, counts, model.center)
         ratios = solved.energies / np.maximum(spare, 1) / max(model.noise, LEAST_SCALE**2)
         # Evenly spread cells would leave a variance of `unknowns / counts` times the noise.
         variances = solved.inverses @ pack_for_trace(model.column_moments)
         conditioned = model.rank + model.center >= model.beta**2 * counts * variances
-        badness = np.maximum(excess(ratios, spare, MISFIT), ~conditioned | (spare < 1))
-        badness[crowded] = np.maximum(ratios[crowded], MISFIT)
+        determined, misfits = conditioned & (spare >= 1), excess(ratios, spare, MISFIT)
+        misfits[crowded] = np.maximum(ratios[crowded], MISFIT)
         if uncertainty:
             largest = np.maximum(solved.inverses.max(axis=1), 1e-200)
             scales = np.minimum(model.noise / weights, 1e37 / largest)[:, None]  # fits float32
             covariances = np.empty(solved.inverses.shape, np.float32)
             np.multiply(solved.inverses, scales, out=covariances, casting="same_kind")
-    rows = Rows(solved.means, covariances, weights, badness == 0)
+    rows = Rows(solved.means, covariances, weights, determined & (misfits <= model.misfit_limit))
     if not counts.all():
         rows.means[counts == 0] = model.average_row.means
         if uncertainty:
             rows.covariances[counts == 0] = model.average_row.covariances
-    return rows, ignored, badness
+    return Folded(rows, ignored, misfits, determined)
 
 
 def refit_columns(model: Model, positions: np.ndarray, by_column: Cells, rows: Rows) -> Columns:

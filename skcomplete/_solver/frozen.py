@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._kernels.cells import Cells
+from .._kernels.moments import weighted_sums
 from .regression import Crossing, Solved, regress
 
 # Under this noise variance, rounding swamps energies read off the normal equations.
@@ -57,6 +57,9 @@ class Frozen:
 
     def _summed(self, cells: Cells) -> np.ndarray:
         assert self.lookup is not None and self.covariances is not None
-        weights = self.weights[cells.indices].astype(self.covariances.dtype)
-        pattern = (weights, self.lookup[cells.indices], cells.indptr)
-        return csr_array(pattern, (cells.n_rows, len(self.covariances))) @ self.covariances
+        table = np.ascontiguousarray(self.covariances)
+        sums = np.zeros((cells.n_rows, table.shape[1]))
+        weighted_sums(
+            cells.indptr, self.lookup[cells.indices], self.weights[cells.indices], table, sums
+        )
+        return sums

@@ -31,6 +31,8 @@ ROUNDING = 1e-14
 SLOW = 0.02
 # ...and a fit has settled when it moves the cells by less than this share of that variance.
 SETTLED = 2e-5
+# It also has after this many sweeps that together did not lower the variance by SLOW.
+PATIENCE = 30
 # The residual is mostly noise if the directions that stand out explain less than this.
 NOISY = 0.25
 # Directions are offered on trial again once the noise variance is this much lower.
@@ -173,6 +175,7 @@ class _Trial:
     def fix(self, aside: list[int], until_settled: bool) -> bool:
         """Sweep until progress slows; return whether the fit has settled."""
         steps = fix(self.anchored, self.state, self.settings.beta)
+        lowest, lowered_at = np.inf, 0
         for n_made, step in enumerate(steps, start=1):
             self.sweep, self.state = step.sweep, step.sweep.state
             self.n_sweeps += 1
@@ -180,11 +183,14 @@ class _Trial:
             if self.on_sweep is not None:
                 self.on_sweep(self.sweep.residual)
             exact = min(self.sweep.residual, 100 * np.sqrt(self.state.noise)) <= self.tol
+            if self.state.noise < (1 - SLOW) * lowest:
+                lowest, lowered_at = self.state.noise, n_made
             slow = n_made >= 3 and step.progress < SLOW
             settled = (
                 exact
                 or (slow and step.movement < SETTLED and not step.dying)
                 or self.at_rounding(step)
+                or n_made - lowered_at >= PATIENCE
             )
             if settled or (slow and not until_settled) or self.n_sweeps == self.settings.max_iter:
                 break

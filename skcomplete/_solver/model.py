@@ -70,6 +70,7 @@ class Model:
     center: bool
     partial: bool
     beta: float
+    misfit_limit: float  # rows that fit worse are not trusted
     value_range: tuple[float, float] | None
     noise_std: float
     spectrum: np.ndarray  # the root mean square that each direction adds to a cell

@@ -50,13 +50,15 @@ class LineSums(NamedTuple):
         """Lines of weight 0 are left out; weight times covariance is ``scales * inverses``."""
         kept, size, spreads = weights > 0, solved.means.shape[1], solved.inverses
         both = np.concatenate([features, solved.moved], axis=1)
-        both *= np.sqrt(weights)[:, None]
+        # Without its uncertainty, a line that has no cell to spare says nothing of the prior.
+        telling = weights if spreads is not None else weights * np.where(counts > size, 1, 1e-12)
+        both *= np.sqrt(telling)[:, None]
         by_cell = np.concatenate([features[:, :1], solved.means], axis=1)
         by_cell *= np.sqrt(weights * counts)[:, None]
         totals = np.zeros((2, size * (size + 1) // 2))
         if spreads is not None:
             totals += np.array([scales * kept, scales * kept * counts], spreads.dtype) @ spreads
-        sums = float(kept.sum()), float(weights.sum()), float(fitted @ kept)
+        sums = float(kept.sum()), float(telling.sum()), float(fitted @ kept)
         return cls(*sums, both.T @ both, totals[0], by_cell.T @ by_cell, totals[1])
 
 

@@ -12,7 +12,8 @@ from .scaling import Scaling
 # float32 serves while the noise variance is far above its rounding, and nothing overflows.
 COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
 # A line's uncertainty is dropped once the noise is this small beside the weakest direction.
-SHARP_NOISE = 1e-2
+# It is taken up again only at the second level, or a fit between them would never settle.
+SHARP_NOISE, STAYS_SHARP = 1e-2, 5e-2
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class State:
     largest: float  # a bound on the values
     sparsity: float
     noise: float = 1.0  # variance, at weight 1
+    sharp: bool = False
     row_tail: float = 8.0
     column_tail: float = 8.0
 
@@ -71,11 +73,11 @@ class State:
         """The mean square that one direction can fit to pure noise."""
         return self.noise * self.sparsity
 
-    @property
-    def sharp(self) -> bool:
-        """Whether the lines' means can be taken as exact."""
+    def with_sharpness(self) -> "State":
+        """Decide again whether the lines' means can be taken as exact."""
         weakest = self.energies.min() if self.rank else 0.0
-        return self.noise < max(FINE_NOISE, SHARP_NOISE * weakest)
+        limit = (STAYS_SHARP if self.sharp else SHARP_NOISE) * weakest
+        return replace(self, sharp=bool(self.noise < max(FINE_NOISE, limit)))
 
     def frozen(self) -> Frozen:
         coarse = self.noise > COARSE_NOISE and self.largest < COARSE_LARGEST and not self.sharp

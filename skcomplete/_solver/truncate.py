@@ -35,18 +35,15 @@ def truncate(state: State, least_energy: float, always: bool) -> tuple[State, np
         return state, energies
 
     row_mean, mean = (prior.cell_mean[1:] * state.center for prior in (rows, columns))
-    row_map, (matrix, shift) = _recentre(to_rows[kept], to_columns[kept], row_mean, mean)
-    rows, columns = rows.transformed(*row_map), columns.transformed(matrix, shift)
+    maps = _recentre(to_rows[kept], to_columns[kept], row_mean, mean)
     if state.center:
-        # Offsets keep only what the factors cannot express. If that is nothing, their prior
-        # variance vanishes along an axis, where rounding does not blur it.
-        same = np.eye(int(kept.sum()))
-        row_map, shear = _recentre(same, same, -_slopes(columns, rows), -_slopes(rows, columns))
-        rows, columns = rows.transformed(*row_map), columns.transformed(*shear)
-        matrix, shift = shear[0] @ matrix, shear[0] @ shift + shear[1]
-        level = np.eye(len(matrix))[0] * rows.cell_mean[0]  # the mean belongs to the columns
-        rows = rows.transformed(np.eye(len(matrix)), -level)
-        columns, shift = columns.transformed(np.eye(len(matrix)), level), shift + level
+        maps = _shear(rows, columns, *maps)
+    # The maps are composed first: rounding would blur a prior that went through each.
+    rows, columns, (matrix, shift) = (
+        rows.transformed(*maps[0]),
+        columns.transformed(*maps[1]),
+        maps[1],
+    )
 
     covariances = old = state.covariances
     if old is not None:
@@ -63,6 +60,27 @@ def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:
     outer = np.outer(prior.cell_mean, prior.cell_mean) * (not center)
     total, signal = ((part + outer)[1:, 1:] for part in (prior.cell_covariance, prior.cell_signal))
     return matrix_root(total), signal
+
+
+def _shear(
+    rows: Prior, columns: Prior, for_rows: Affine, for_columns: Affine
+) -> tuple[Affine, Affine]:
+    """Extend the maps so that offsets keep only what the factors cannot express.
+
+    If that is nothing, their prior variance vanishes along an axis, where it can be held exactly.
+    """
+    rows, columns = rows.transformed(*for_rows), columns.transformed(*for_columns)
+    same = np.eye(len(rows.cell_mean) - 1)
+    (row_matrix, row_shift), (matrix, shift) = _recentre(
+        same, same, -_slopes(columns, rows), -_slopes(rows, columns)
+    )
+    level = row_matrix[0] @ rows.cell_mean + row_shift[0]  # the mean belongs to the columns
+    row_shift[0] -= level
+    shift[0] += level
+    return (
+        (row_matrix @ for_rows[0], row_matrix @ for_rows[1] + row_shift),
+        (matrix @ for_columns[0], matrix @ for_columns[1] + shift),
+    )
 
 
 def _slopes(own: Prior, other: Prior) -> np.ndarray:
