@@ -73,4 +73,6 @@ def test_a_rows_result_does_not_depend_on_its_batch(completer_class, X, data):
     batch = data.draw(st.lists(st.integers(0, len(X) - 1), min_size=1, max_size=20))
     together = np.array(model.predict(X, return_std=True))
     apart = model.predict(X[batch], return_std=True)
-    assert_allclose(apart, together[:, batch], atol=1e-9 * np.nanmax(np.abs(X)))
+    rounding = 1e-9 * np.nanmax(np.abs(X))
+    assert_allclose(apart, together[:, batch], atol=rounding)
+    assert_allclose(model.predict(X[batch]), apart[0], atol=rounding)

@@ -32,18 +32,20 @@ def test_the_number_of_draws_is_checked(fitted_completer, noisy_table):
 
 
 def test_pooled_intervals_cover_the_column_means():
-    """Rubin's rules on 40 tables of 12 columns, whose population means are 0."""
+    """Rubin's rules on 40 tables of 12 columns, with half of their cells missing."""
     rng, n_rows, n_draws = np.random.default_rng(0), 150, 20
+    population = np.linspace(-2, 2, 12)
     pooled, single = [], []
     for seed in range(40):
         X = rng.normal(size=(n_rows, 2)) @ rng.normal(0, 0.6, size=(2, 12))
-        X += rng.normal(size=X.shape)
+        X += rng.normal(population, size=X.shape)
         X[rng.random(X.shape) < 0.5] = np.nan
         draws = RegularMatrixCompleter(random_state=seed).fit(X).sample(X, n_draws, seed)
-        means, within = draws.mean(axis=1), draws.var(axis=1, ddof=1).mean(axis=0) / n_rows
-        between = (1 + 1 / n_draws) * means.var(axis=0, ddof=1)
+        errors = draws.mean(axis=1) - population
+        within = draws.var(axis=1, ddof=1).mean(axis=0) / n_rows
+        between = (1 + 1 / n_draws) * errors.var(axis=0, ddof=1)
         quantile = stats.t.ppf(0.95, (n_draws - 1) * (1 + within / between) ** 2)
-        pooled.append(np.abs(means.mean(axis=0)) < quantile * np.sqrt(within + between))
-        single.append(np.abs(means[0]) < stats.norm.ppf(0.95) * np.sqrt(within))
+        pooled.append(np.abs(errors.mean(axis=0)) < quantile * np.sqrt(within + between))
+        single.append(np.abs(errors[0]) < stats.norm.ppf(0.95) * np.sqrt(within))
     assert 0.86 <= np.mean(pooled) <= 0.94
     assert np.mean(single) < np.mean(pooled) - 0.05
