@@ -2,9 +2,9 @@
 
 import numpy as np
 
-# Small enough that most subsamples hold no outlier when a few percent of cells are one.
-SUBSAMPLE_SIZE = 12
-MOST_SUBSAMPLES = 1000
+# Small enough that most subsamples hold no outlier even if a tenth of the cells are one.
+SUBSAMPLE_SIZE = 5
+MOST_SUBSAMPLES = 2000
 
 
 def subsample(values: np.ndarray, n_in_all: int, seed: int) -> np.ndarray:

@@ -25,6 +25,8 @@ SWEEPS_PER_ROTATION = 10
 # The noise variance is at least this share of the anchors' mean squared residual: weights
 # alone may not explain a misfit away, only setting it aside may.
 EXCUSED = 0.1
+# That floor stops here, or loud lines beyond `alpha` would drown the data.
+LARGEST_FLOOR = 0.01
 # A direction under the noise is on its way out if a sweep leaves less than this of it.
 DYING = 0.85
 
@@ -58,8 +60,7 @@ def fix(blocks: Blocks, state: State, beta: float) -> Iterator[Step]:
     for n_sweeps in count(1):
         sweep = complete(blocks, state.with_sharpness())
         new = sweep.state
-        if new.noise < EXCUSED * sweep.residual**2:
-            new = replace(new, noise=EXCUSED * sweep.residual**2)
+        new = replace(new, noise=max(new.noise, min(EXCUSED * sweep.residual**2, LARGEST_FLOOR)))
         step = _change_in_cells(state.means, new)
         progress, movement = 1 - new.noise / state.noise, float(np.vdot(step, step)) / new.noise
         rotate = n_sweeps % SWEEPS_PER_ROTATION == 2

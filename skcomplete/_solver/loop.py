@@ -19,7 +19,7 @@ from .pattern import Pattern, find_pattern, with_features
 from .residuals import Residuals
 from .scaling import Scaling, choose_scaling, prepare
 from .settings import MOST_AUTO_RANK, OFFERED_RANK, Settings
-from .sparsify import anchored_block
+from .sparsify import HUGE, anchored_block, without_spikes
 from .state import State
 from .truncate import truncate
 
@@ -37,8 +37,8 @@ PATIENCE = 30
 NOISY = 0.25
 # Directions are offered on trial again once the noise variance is this much lower.
 OFFER_AGAIN = 0.1
-# Where all directions so far are far above the noise, only this many are tried.
-PROBED_RANK = 2
+# In between, and where all directions so far are far above the noise, a few are tried.
+PROBE_AGAIN, PROBED_RANK = 0.7, 2
 # The least share of the noise that a direction on trial starts with.
 TRIAL_SHARE = 0.01
 
@@ -92,8 +92,10 @@ class _Trial:
         self.most_rank = min(settings.rank or MOST_AUTO_RANK, min(sides) - settings.center)
         self.tol = max(settings.tol, ROUNDING)
         self.state = State.start(scaling, settings.center)
+        if scaling.largest > HUGE:
+            self.anchored = without_spikes(blocks, scaling.counts)
         for _ in range(FIRST_SWEEPS):
-            self.sweep = complete(blocks, self.state)
+            self.sweep = complete(self.anchored, self.state)
             self.state = self.sweep.state
         self.pattern: Pattern | None = None
         self.offered_at = self.probed_at = self.grown_at = np.inf
@@ -121,9 +123,10 @@ class _Trial:
     def descend(self, residuals: Residuals) -> bool:
         """Add the directions that stand out, and on noisy data more on trial."""
         state, room = self.state, self.most_rank - self.state.rank
-        may_offer = state.noise < OFFER_AGAIN * self.offered_at
+        may_offer = state.noise < OFFER_AGAIN * self.offered_at and not state.sharp
+        may_probe = state.noise < PROBE_AGAIN * self.probed_at
         # Directions that were added and pruned again must not be added for ever.
-        stalled = state.noise > (1 - SLOW) * self.grown_at and not may_offer
+        stalled = state.noise > (1 - SLOW) * self.grown_at and not (may_offer or may_probe)
         if state.noise <= self.tol**2 or stalled:
             return False
         found = None
@@ -132,14 +135,15 @@ class _Trial:
             found = descent(residuals, self.settings.alpha, 16 if wanted <= 12 else 32, self.rng)
         n_new = min(found.n_short, room) if found else 0
         noisy = found is None or found.shares[: found.n_short].sum() < NOISY
-        if noisy and may_offer and state.sharp and state.noise < OFFER_AGAIN * self.probed_at:
-            self.probed_at = state.noise
-            n_new = max(n_new, min(room, PROBED_RANK))
-        elif noisy and may_offer and not state.sharp:
-            self.offered_at = state.noise
+        offered = noisy and may_offer and (room > 0 or self.pattern is None)
+        if offered:
+            self.offered_at = self.probed_at = state.noise
             n_new = max(n_new, min(room, OFFERED_RANK - state.rank))
             if self.settings.use_pattern and self.pattern is None:
                 self.add_pattern(residuals)
+        elif noisy and may_probe and room > 0:
+            self.probed_at = state.noise
+            n_new = max(n_new, min(room, PROBED_RANK))
         elif n_new == 0:
             return False
         self.grown_at = state.noise

@@ -52,7 +52,7 @@ def regress_and_mend(
     suspects = rows = np.unique(np.searchsorted(cells.indptr, gross, side="right") - 1)
     part, places = cells.take(rows), cells.positions(rows)
     left = residuals[places]
-    spare = frozen.counts(part) - solved.fitted(frozen.ridge, cells.counts, frozen.center)[rows]
+    spare = frozen.counts(part) - (len(frozen.ridge) - (not frozen.center))
     allowed = np.minimum(np.ceil(MOST_IGNORED_SHARE * (spare - 2)), MOST_IGNORED)
     removed, mended = nothing, [nothing]
     while (go_on := allowed > 0).any():

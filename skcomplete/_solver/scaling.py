@@ -21,8 +21,9 @@ UNITS_RATIO = 5.0
 ODD_COLUMNS, TABLE_DENSITY = 0.025, 0.15
 # For sparser matrices, the ratio between the loudest and the quietest tenth of the columns.
 SPARSE_UNITS_RATIO = 100.0
-# The share of a column's values, at each end, that cannot move its centre or spread.
-WINSORISED = 0.02
+# Without this share at each end, a column's values span some range. For its centre and
+# spread, they are clipped this many such ranges further out.
+OUTER_SHARE, FENCE = 0.15, 4.0
 MOST_SORTED_CELLS = 100_000
 # Squares of values beyond this many typical sizes overflow in the normal equations.
 LARGEST_VALUE = 1e100
@@ -48,6 +49,12 @@ def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
     centre = float(np.median(sample)) if settings.center else 0.0
     reach = max(high - centre, centre - low)
     scale = estimate_norm(sample - centre) or reach or abs(centre) or 1.0
+    if not reach / scale < LARGEST_VALUE:
+        raise ValueError(
+            f"The values run from {low:.3g} to {high:.3g} but typically differ by {scale:.3g}, "
+            "which is too wide a range to compute with. If the extremes stand for missing "
+            "values, replace them with NaN."
+        )
     centres, scales = np.full(len(counts), centre), np.full(len(counts), scale)
     is_rating = _is_rating_scale(sample, low, high)
     if settings.scale is True or (settings.scale == "auto" and not is_rating):
@@ -58,12 +65,6 @@ def choose_scaling(blocks: Blocks, settings: Settings) -> Scaling:
         else:
             is_rating = low in (0, 1) and high == 100 and bool(np.all(sample % 1 == 0))
     largest = float(np.max(np.maximum(high - centres, centres - low) / scales))
-    if not reach / scale < LARGEST_VALUE:
-        raise ValueError(
-            f"The values run from {low:.3g} to {high:.3g} but typically differ by {scale:.3g}, "
-            "which is too wide a range to compute with. If the extremes stand for missing "
-            "values, replace them with NaN."
-        )
     value_range = settings.value_range
     if isinstance(value_range, str):
         value_range = (low, high) if is_rating else None
@@ -119,11 +120,10 @@ def _column_units(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's centre and spread, and whether it has enough varied values to tell."""
     share = min(1.0, max(MOST_SORTED_CELLS, 8 * blocks.shape[1]) / blocks.size)
-    counts, sums, squares, plain_squares = blocks.sum(_column_moments, scale, share, center)
+    counts, sums, squares = blocks.sum(_column_moments, scale, share, center)
     seen = np.maximum(counts, 1)
     means = np.where(counts > 0, scale * sums / seen, centre)
-    # A flag that is rarely set has no spread left once it is winsorised.
-    spreads = scale * np.sqrt(np.where(squares > 0, squares, plain_squares) / seen)
+    spreads = scale * np.sqrt(squares / seen)
     varied = spreads > 1e-14 * np.abs(means)
     usual = np.median(spreads[varied]) if varied.any() else scale
     spreads = np.where(varied, spreads, np.maximum(usual, 1e-3 * np.abs(means)))
@@ -138,21 +138,16 @@ def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -
     cells = cells.with_values(cells.values.astype(np.float64) / scale).transpose()
     column, counts = cells.cell_rows(), cells.counts
     values = cells.values[np.argsort(column + 0.5 * _ranks(cells.values))]
-    cut = np.rint(WINSORISED * counts).astype(int)
-    places = np.clip(
-        np.arange(cells.size),
-        (cells.indptr[:-1] + cut)[column],
-        (cells.indptr[1:] - 1 - cut)[column],
-    )
+    cut = np.where(counts >= 4, np.ceil(OUTER_SHARE * counts), 0).astype(int)
+    low, high = (values[at[column]] for at in (cells.indptr[:-1] + cut, cells.indptr[1:] - 1 - cut))
+    reach = np.where(high > low, FENCE * (high - low), np.inf)  # a flag may rarely be set
+    values = values.clip(low - reach, high + reach)
 
     def total(terms: np.ndarray) -> np.ndarray:
         return np.bincount(column, terms, cells.n_rows)
 
-    sums = total(values[places])
-    middle = values[(cells.indptr[:-1] + counts // 2)[column]]
-    means = center * (middle + (total(values[places] - middle) / np.maximum(counts, 1))[column])
-    with np.errstate(over="ignore"):
-        return counts, sums, total((values[places] - means) ** 2), total((values - means) ** 2)
+    means = low + (total(values - low) / np.maximum(counts, 1))[column]  # exact if constant
+    return counts, total(values), total((values - center * means) ** 2)
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
