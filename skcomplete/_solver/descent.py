@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .filter import filter_lines
+from .filter import Kept, filter_lines
 from .power import Operator, Part, power, times
 from .residuals import CLIP, ResidualBlock, Residuals
 
@@ -30,8 +30,7 @@ class Directions(NamedTuple):
     factors: np.ndarray  # columns by candidates, of mean square 1
     shares: np.ndarray  # of the residual's energy, that each would explain
     n_short: int  # how many stand out
-    rows_set_aside: int
-    columns_set_aside: int
+    kept: Kept  # by Filter
 
 
 def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Generator) -> Directions:
@@ -53,8 +52,7 @@ def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Gener
     along, lengths = blocks.sum(_step_sums, factors.astype(np.float32))
     # The least-squares step along a direction explains this much.
     shares = along**2 / np.maximum(lengths, 1e-30) / max(columns.energies @ kept.columns, 1e-30)
-    n_aside = (int(np.count_nonzero(~side)) for side in kept)
-    return Directions(factors, shares, n_short, *n_aside)
+    return Directions(factors, shares, n_short, kept)
 
 
 def _leading(

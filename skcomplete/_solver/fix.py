@@ -29,13 +29,18 @@ EXCUSED = 0.1
 LARGEST_FLOOR = 0.01
 # A direction under the noise is on its way out if a sweep leaves less than this of it.
 DYING = 0.85
+# Progress is slow when a sweep lowers the noise variance by less than this share.
+SLOW = 0.02
+# A fit has then settled if the cells moved, in mean square, by less than this share of it...
+SETTLED = 2e-5
+# ...or after this many sweeps that together made no more than slow progress.
+PATIENCE = 30
 
 
 class Step(NamedTuple):
     sweep: Sweep
-    progress: float  # the share by which the noise variance fell
-    movement: float  # the mean square change of a cell, over the noise variance
-    dying: bool  # whether directions are still being pruned
+    slow: bool
+    settled: bool
 
 
 def choose_anchors(
@@ -54,22 +59,28 @@ def choose_anchors(
     return Kept(*anchors)
 
 
-def fix(blocks: Blocks, state: State, beta: float) -> Iterator[Step]:
+def fix(blocks: Blocks, state: State, beta: float, tol: float) -> Iterator[Step]:
     """Sweep for as long as the caller asks, extrapolating the columns between sweeps."""
-    extrapolation, weakest = Extrapolation(), 0.0
+    extrapolation, weakest, lowest, lowered_at = Extrapolation(), 0.0, np.inf, 0
     for n_sweeps in count(1):
         sweep = complete(blocks, state.with_sharpness())
-        new = sweep.state
-        new = replace(new, noise=max(new.noise, min(EXCUSED * sweep.residual**2, LARGEST_FLOOR)))
-        step = _change_in_cells(state.means, new)
-        progress, movement = 1 - new.noise / state.noise, float(np.vdot(step, step)) / new.noise
+        noise = max(sweep.state.noise, min(EXCUSED * sweep.residual**2, LARGEST_FLOOR))
+        swept = replace(sweep.state, noise=noise)
+        change = _change_in_cells(state.means, swept)
+        slow = n_sweeps >= 3 and noise > (1 - SLOW) * state.noise
+
         rotate = n_sweeps % SWEEPS_PER_ROTATION == 2
-        state, energies = truncate(new, beta**2 * new.noise_energy, rotate)
+        state, energies = truncate(swept, beta**2 * swept.noise_energy, rotate)
         weakest, before = energies.min(initial=np.inf), weakest
-        dying = state.rank < new.rank or weakest < min(DYING * before, state.noise_energy)
-        yield Step(sweep._replace(state=state), progress, movement, bool(dying))
-        if state is new:
-            state = state.with_location(extrapolation.next_start(state.location(), step))
+        dying = state.rank < swept.rank or weakest < min(DYING * before, state.noise_energy)
+        still = noise < tol**2 or (np.vdot(change, change) < SETTLED * noise and not dying)
+        if noise < (1 - SLOW) * lowest:
+            lowest, lowered_at = noise, n_sweeps
+        settled = sweep.residual <= tol or (slow and still) or n_sweeps - lowered_at >= PATIENCE
+        yield Step(sweep._replace(state=state), slow, bool(settled))
+
+        if state is swept:
+            state = state.with_location(extrapolation.next_start(state.location(), change))
         else:
             extrapolation = Extrapolation()
 

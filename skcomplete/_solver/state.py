@@ -110,6 +110,16 @@ class State:
             column_prior=replace(self.column_prior, coefficients=for_columns),
         )
 
+    def with_features(self, features: np.ndarray, n_rows: int) -> "State":
+        """Give the columns these features in place of the constant, and the rows as many."""
+        n_new, n_columns = features.shape[1] - 1, int(np.count_nonzero(self.counts))
+        return replace(
+            self,
+            features=features,
+            row_prior=self.row_prior.with_features(n_new, n_rows),
+            column_prior=self.column_prior.with_features(n_new, n_columns),
+        )
+
     def with_directions(self, factors: np.ndarray, energies: np.ndarray) -> "State":
         """Append column factors of mean square 1, for directions of these energies."""
         covariances, size = self.covariances, self.rank + 1 + len(energies)

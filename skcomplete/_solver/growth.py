@@ -1,0 +1,73 @@
+"""How many of Descent's directions to take, round after round.
+
+The flat level says which directions are safe to add, not where to stop: ratings gain from
+many that lie below it. So those are taken on trial, and Complete prunes what it cannot use.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .descent import Directions
+from .settings import OFFERED_RANK
+from .state import State
+
+# The residual is mostly noise if the directions that stand out explain less than this.
+NOISY = 0.25
+# It is then offered directions up to OFFERED_RANK, and again at this share of that noise.
+OFFER_AGAIN = 0.1
+# In between, and where all directions so far are far above the noise, a few are tried.
+PROBE_AGAIN, PROBED_RANK = 0.7, 2
+# Growth has stalled if the last directions left more than this share of the noise.
+STALLED = 0.98
+# A new direction starts with at least this share of the noise...
+TRIAL_SHARE = 0.01
+# ...and all together are believed to explain at most this.
+MOST_EXPLAINED = 0.75
+
+
+@dataclass
+class Growth:
+    """Remembers the noise variance at which directions were last added in each way."""
+
+    most_rank: int
+    grown_at: float = np.inf
+    offered_at: float = np.inf
+    probed_at: float = np.inf
+
+    @property
+    def just_offered(self) -> bool:
+        return self.grown_at == self.offered_at < np.inf
+
+    def width(self, state: State) -> int:
+        """How many candidates Descent should find; 0 if it need not look."""
+        room = self.most_rank - state.rank
+        stalled = state.noise > STALLED * self.grown_at
+        if room <= 0 or (stalled and not (self._may_offer(state) or self._may_probe(state))):
+            return 0
+        return 32 if min(room, OFFERED_RANK - state.rank) > 12 else 16
+
+    def grow(self, state: State, found: Directions, scale: float) -> State:
+        """Append directions; ``scale`` is the typical residual they were found in."""
+        room, n_new = self.most_rank - state.rank, found.n_short
+        if found.shares[: found.n_short].sum() < NOISY:
+            if self._may_offer(state):
+                self.offered_at = self.probed_at = state.noise
+                n_new = max(n_new, OFFERED_RANK - state.rank, PROBED_RANK)
+            elif self._may_probe(state):
+                self.probed_at = state.noise
+                n_new = max(n_new, PROBED_RANK)
+        shares = found.shares[: min(n_new, room)]
+        if len(shares) == 0:
+            return state
+        self.grown_at = state.noise
+        explained = min(float(shares[: found.n_short].sum()), MOST_EXPLAINED)
+        energies = np.maximum(shares, TRIAL_SHARE) * scale**2
+        state = state.with_directions(found.factors[:, : len(shares)], energies)
+        return replace(state, noise=state.noise * (1 - explained))
+
+    def _may_offer(self, state: State) -> bool:
+        return state.noise < OFFER_AGAIN * self.offered_at and not state.sharp
+
+    def _may_probe(self, state: State) -> bool:
+        return state.noise < PROBE_AGAIN * self.probed_at
