@@ -29,6 +29,9 @@ EXCUSED = 0.1
 LARGEST_FLOOR = 0.01
 # A direction under the noise is on its way out if a sweep leaves less than this of it.
 DYING = 0.85
+# Fitting noise alone can give a direction about 0.6 of the noise energy: this times the
+# default `beta`. A new direction has some sweeps to grow past that.
+ALONE, GROWING_SWEEPS = 6.0, 5
 # Progress is slow when a sweep lowers the noise variance by less than this share.
 SLOW = 0.02
 # A fit has then settled if the cells moved, in mean square, by less than this share of it...
@@ -69,10 +72,14 @@ def fix(blocks: Blocks, state: State, beta: float, tol: float) -> Iterator[Step]
         change = _change_in_cells(state.means, swept)
         slow = n_sweeps >= 3 and noise > (1 - SLOW) * state.noise
 
+        alone, young = ALONE * beta * swept.noise_energy, n_sweeps < GROWING_SWEEPS
         rotate = n_sweeps % SWEEPS_PER_ROTATION == 2
-        state, energies = truncate(swept, beta**2 * swept.noise_energy, rotate)
+        state, energies = truncate(
+            swept, beta**2 * swept.noise_energy, rotate, 0 if young else alone
+        )
         weakest, before = energies.min(initial=np.inf), weakest
         dying = state.rank < swept.rank or weakest < min(DYING * before, state.noise_energy)
+        dying = dying or (young and weakest < alone)
         still = noise < tol**2 or (np.vdot(change, change) < SETTLED * noise and not dying)
         if noise < (1 - SLOW) * lowest:
             lowest, lowered_at = noise, n_sweeps

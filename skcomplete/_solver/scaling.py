@@ -14,9 +14,9 @@ MOST_LEVELS = 21
 # ...each used this often on average, and holding this share of the values. The rest
 # may be averages of repeated ratings.
 USES_PER_LEVEL, SHARE_ON_LEVELS = 3, 0.9
-# A table's columns are in different units if some are this much louder than most. Quiet
-# columns and far centres, which low rank gives by chance, must differ by the square.
-UNITS_RATIO = 5.0
+# A table's columns are in different units if some are this much louder than most, which is
+# more than rank one gives by chance. Quiet columns and far centres must differ by the second.
+UNITS_RATIO, FAR_RATIO = 7.5, 25.0
 # The share of columns at each end that may just be broken, and the density of a table.
 ODD_COLUMNS, TABLE_DENSITY = 0.025, 0.15
 # For sparser matrices, the ratio between the loudest and the quietest tenth of the columns.
@@ -162,8 +162,8 @@ def _units_differ(means: np.ndarray, spreads: np.ndarray, is_table: bool) -> boo
     if is_table:
         cut, (lower, upper) = int(ODD_COLUMNS * len(spreads)), np.quantile(spreads, [0.25, 0.75])
         spreads, means = (np.sort(array)[cut : len(array) - cut] for array in (spreads, means))
-        apart = np.ptp(means) > UNITS_RATIO**2 * upper
-        loud, quiet = spreads[-1] > UNITS_RATIO * lower, spreads[0] < upper / UNITS_RATIO**2
+        apart = np.ptp(means) > FAR_RATIO * upper
+        loud, quiet = spreads[-1] > UNITS_RATIO * lower, spreads[0] < upper / FAR_RATIO
         return bool(apart or loud or quiet)
     quiet, loud = np.quantile(spreads, [0.1, 0.9])
     return bool(loud > SPARSE_UNITS_RATIO * quiet)

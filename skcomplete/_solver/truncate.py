@@ -12,13 +12,21 @@ from .state import State
 
 # A factor takes a mean of at most this many standard deviations over from the offsets.
 LARGEST_SHEAR = 10.0
+# Real data fades into the noise, and its faint directions are worth keeping. Where the
+# spectrum instead drops by this factor, the faint ones only fit noise and are cut...
+GAP = 10.0
+# ...unless features predict this share of their factors, or lines are too short to tell.
+PREDICTED, MOST_SPARSITY = 0.1, 0.15
 
 Affine = tuple[np.ndarray, np.ndarray]
 
 
-def truncate(state: State, least_energy: float, always: bool) -> tuple[State, np.ndarray]:
+def truncate(
+    state: State, least_energy: float, always: bool, least_alone: float = -1.0
+) -> tuple[State, np.ndarray]:
     """Drop the directions under ``least_energy``; unless ``always``, rotate only then.
 
+    Past a gap in the spectrum, those under ``least_alone`` are dropped too.
     Afterwards the column factors are uncorrelated and of variance 1, and the row factors
     uncorrelated and by falling variance. Also returns the energies of the directions kept.
     """
@@ -30,7 +38,15 @@ def truncate(state: State, least_energy: float, always: bool) -> tuple[State, np
     to_columns, to_rows = np.linalg.solve(root.T, axes.T).T, axes @ root.T
     row_energies = np.sum(to_rows @ row_signal * to_rows, axis=1)
     energies = row_energies * np.sum(to_columns @ signal * to_columns, axis=1)
-    kept = energies > least_energy
+    predicted = np.maximum(
+        _predicted(rows, to_rows, row_signal), _predicted(columns, to_columns, signal)
+    )
+    kept, clear = energies > least_energy, energies > least_alone
+    if (
+        state.sparsity < MOST_SPARSITY
+        and GAP * least_alone < energies[clear].min(initial=np.inf) < np.inf
+    ):
+        kept &= clear | (predicted > PREDICTED)
     if kept.all() and not always:
         return state, energies
 
@@ -60,6 +76,12 @@ def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:
     outer = np.outer(prior.cell_mean, prior.cell_mean) * (not center)
     total, signal = ((part + outer)[1:, 1:] for part in (prior.cell_covariance, prior.cell_signal))
     return matrix_root(total), signal
+
+
+def _predicted(prior: Prior, to_axes: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """The share of each direction's factors that the features account for."""
+    from_features = np.sum((prior.coefficients[1:, 1:] @ to_axes.T) ** 2, axis=0)
+    return from_features / np.maximum(np.sum(to_axes @ signal * to_axes, axis=1), 1e-100)
 
 
 def _shear(

@@ -1,0 +1,147 @@
+"""Each compiled pass against a few lines of NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse import csr_array
+
+from skcomplete._kernels import cells as cells_module
+from skcomplete._kernels.residuals import tally
+from skcomplete._solver import Cells, use_threads
+from skcomplete._solver.blocks import LocalBlocks
+from skcomplete._solver.packing import pack, unpack
+from skcomplete._solver.power import Operator, times
+from skcomplete._solver.regression import Crossing, regress
+
+# Sizes on both sides of a vector's width.
+SIZES = pytest.mark.parametrize("size", [1, 6, 15, 21])
+DTYPES = pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-4), (np.float64, 1e-11)])
+
+
+@pytest.fixture
+def observed():
+    """Rows from empty to longer than a batch: the cells, their mask and their values."""
+    rng = np.random.default_rng(0)
+    mask = rng.random((37, 300)) < np.linspace(0, 1, 37)[:, None]
+    values = rng.normal(size=mask.shape) * mask
+    X = csr_array(values)
+    return Cells(X.indptr, X.indices, X.data, 300), mask, values
+
+
+def random_lines(n_lines, size):
+    rng = np.random.default_rng(size)
+    roots = rng.normal(size=(n_lines, size, size)) / size
+    return rng.normal(size=(n_lines, size)), roots @ roots.transpose(0, 2, 1), rng.random(n_lines)
+
+
+def twin_equations(mask, values, means, covariances, weights):
+    """The weighted second moment of (1, factors, value - offset) over each row's cells."""
+    size = means.shape[1]
+    linear = np.zeros((size + 1, size))
+    linear[1:size, 1:], linear[size, 0] = np.eye(size - 1), -1
+    vectors = np.tile(means @ linear.T, (len(mask), 1, 1))
+    vectors[..., 0], vectors[..., size] = 1, vectors[..., size] + values
+    moments = np.einsum("ij,ija,ijb->iab", mask * weights, vectors, vectors)
+    return moments + np.einsum("ij,jab->iab", mask * weights, linear @ covariances @ linear.T)
+
+
+@SIZES
+@DTYPES
+@pytest.mark.parametrize("uncertain", [True, False])
+def test_normal_equations(observed, size, dtype, tolerance, uncertain):
+    cells, mask, values = observed
+    means, covariances, weights = random_lines(300, size)
+    crossing = Crossing.of(means, pack(covariances) if uncertain else None, weights, True, dtype)
+    found = unpack(crossing.equations(cells, slice(0, 37)), size + 1)
+    expected = twin_equations(mask, values, means, covariances * uncertain, weights)
+    assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
+
+
+@SIZES
+@DTYPES
+def test_ridge_regressions(observed, size, dtype, tolerance):
+    cells, _, _ = observed
+    means, covariances, weights = random_lines(300, size)
+    equations = Crossing.of(means, None, weights, True, dtype).equations(cells, slice(0, 37))
+    ridge, priors, strengths = covariances[0] + np.eye(size), means[:37], 1 + weights[:37]
+    solved = regress(equations, ridge, priors, True, strengths)
+
+    whole = unpack(equations, size + 1).astype(float)
+    inverses = np.linalg.inv(whole[:, :size, :size] + strengths[:, None, None] * ridge)
+    right = whole[:, size, :size] + strengths[:, None] * (priors @ ridge)
+    expected = np.einsum("iab,ib->ia", inverses, right)
+    points = np.column_stack([expected, -np.ones(37)])
+    assert_allclose(solved.means, expected, atol=tolerance)
+    assert_allclose(unpack(solved.inverses, size), inverses, atol=tolerance)
+    energies = np.einsum("ia,iab,ib->i", points, whole, points)
+    assert_allclose(solved.energies, energies, atol=10 * tolerance)
+
+
+def test_a_vanishing_ridge_still_settles_what_the_cells_leave_open(observed):
+    cells, mask, values = observed
+    means, _, _ = random_lines(300, 21)
+    equations = Crossing.of(means, None, np.ones(300), True).equations(cells, slice(1, 2))
+    solved = regress(equations, 1e-30 * np.eye(21), np.zeros((1, 21)), False)
+    design = np.column_stack([np.ones(300), means[:, 1:]])[mask[1]]
+    assert len(design) < 21
+    assert_allclose(
+        solved.means[0], np.linalg.pinv(design) @ (values[1] - means[:, 0])[mask[1]], atol=0.02
+    )
+
+
+@SIZES
+def test_residuals(observed, size):
+    cells, mask, values = observed
+    means, _, weights = random_lines(300, size)
+    own, residuals = means[:37] / 2, np.empty(cells.size, np.float32)
+    energies = Crossing.of(means, None, weights, True).energies(cells, slice(0, 37), own, residuals)
+    expected = (values - own[:, :1] - means[:, 0] - own[:, 1:] @ means[:, 1:].T) * np.sqrt(weights)
+    assert_allclose(residuals, expected[mask], atol=1e-5)
+    assert_allclose(energies, np.sum(expected**2 * mask, axis=1))
+
+
+def test_tally(observed):
+    cells, mask, values = observed
+    rows, columns = np.arange(37) % 3 > 0, np.arange(300) % 4 > 0
+    by_row, by_column = np.empty((37, 3)), np.zeros((300, 3))
+    given = cells.indptr, cells.indices, cells.values.astype(np.float32)
+    tally(*given, 1.0 * rows, 1.0 * columns, 1.0, 2.0, by_row, by_column)
+    terms = np.stack([mask, np.minimum(values**2, 1), np.abs(values) > 2], axis=-1)
+    assert_allclose(by_row, terms[:, columns].sum(axis=1), atol=1e-4)
+    assert_allclose(by_column, terms[rows].sum(axis=0), atol=1e-4)
+
+
+@pytest.mark.parametrize("width", [3, 40])
+def test_products_with_the_clipped_matrix(observed, width):
+    cells, _, values = observed
+    rng = np.random.default_rng(1)
+    rows, columns, table = (rng.random(shape, np.float32) for shape in (37, 300, (300, width)))
+    part, clipped = (
+        (cells, cells.values.astype(np.float32), rows),
+        rows[:, None] * values.clip(-1, 1),
+    )
+    assert_allclose(times(part, table, -1, 1), clipped @ table, atol=1e-3)
+    operator = Operator(LocalBlocks([part], values.shape, cells.size), columns, -1, 1)
+    scaled = clipped * columns
+    assert_allclose(operator.gram_times(table), scaled.T @ scaled @ table, atol=1e-3)
+
+
+def test_random_signs_keep_the_diagonal_and_cancel_the_rest():
+    cells = Cells(np.arange(2001) * 8, np.tile(np.arange(8), 2000), np.ones(16_000), 8)
+    part = cells, np.ones(16_000, np.float32), np.ones(2000, np.float32)
+    operator = Operator(LocalBlocks([part], (2000, 8), 16_000), np.ones(8), -5, 5, salt=12345)
+    assert_allclose(operator.gram_times(np.eye(8)) / 2000, np.eye(8), atol=0.1)
+
+
+def test_transpose_and_sums_over_many_chunks(observed, monkeypatch):
+    monkeypatch.setattr(cells_module, "CHUNK_CELLS", 300)
+    monkeypatch.setattr(cells_module, "SCATTER_CELLS_PER_COLUMN", 1)
+    cells, mask, values = observed
+    assert len(cells.chunks) > 2 and len(cells.scatter_chunks) > 2
+    table = np.random.default_rng(1).normal(size=(300, 5))
+    with use_threads(2):
+        transposed, sums = cells.transpose(), cells.sum_by_row(table)
+    assert_array_equal(transposed.values, values.T[mask.T])
+    assert_array_equal(transposed.indices, np.nonzero(mask.T)[1])
+    assert_array_equal(transposed.counts, cells.column_counts())
+    assert_allclose(sums, mask @ table)
