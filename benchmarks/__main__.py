@@ -1,0 +1,50 @@
+"""Run the benchmarks and print their tables as Markdown."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from sklearn.exceptions import ConvergenceWarning
+
+from . import ablation, accuracy, scale, speed, startup
+from .report import print_machine
+
+NEED_DATA = {
+    "ratings": accuracy.ratings,
+    "tables": accuracy.tables,
+    "race": speed.race,
+    "ablation": ablation.ablation,
+}
+SYNTHETIC = {
+    "limit": accuracy.sampling_limit,
+    "passes": scale.verification_passes,
+    "large": scale.large,
+    "startup": startup.startup,
+}
+
+
+def main() -> None:
+    names = [*NEED_DATA, *SYNTHETIC]
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--data", type=Path, help="the folder described in docs/benchmarks.md")
+    parser.add_argument("--only", nargs="+", choices=names, help="run just these parts")
+    parser.add_argument("--plot", type=Path, help="where the race saves error against time")
+    options = parser.parse_args()
+    chosen = options.only or (names if options.data else list(SYNTHETIC))
+    if set(chosen) & set(NEED_DATA) and not (options.data and options.data.is_dir()):
+        parser.error(f"{', '.join(NEED_DATA)} need --data to name a folder")
+    if not options.data and not options.only:
+        print(f"Without --data, these are left out: {', '.join(NEED_DATA)}.\n")
+    warnings.simplefilter("ignore", ConvergenceWarning)  # some runs are cut short on purpose
+    print_machine()
+    for name in chosen:
+        if name == "race":
+            speed.race(options.data, options.plot)
+        elif name in NEED_DATA:
+            NEED_DATA[name](options.data)
+        else:
+            SYNTHETIC[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Each step switched off, by patching the solver, on a case where it should matter."""
+
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from skcomplete import RegularMatrixCompleter
+from skcomplete._solver import descent, fix, mending
+from skcomplete._solver.filter import Kept
+from skcomplete._solver.truncate import truncate
+from skcomplete.datasets import make_low_rank_observations
+
+from . import data, peers
+from .report import print_table
+
+N_INSTANCES = 20
+
+
+def keep_all(residuals, *settings) -> Kept:
+    return Kept(*(np.ones(side, bool) for side in residuals.blocks.shape))
+
+
+def without(step: str) -> AbstractContextManager:
+    patches = {
+        "Filter": [patch.object(descent, "filter_lines", keep_all)],
+        "rank growth": [  # all directions at once, and none pruned to be found again
+            patch.object(descent, "_count_short", lambda *_: 5),
+            patch.object(fix, "truncate", lambda state, _, always: truncate(state, -1, always)),
+        ],
+        "Sparsify": [patch.object(fix, "sparsify", keep_all), patch.object(mending, "GROSS", 1e99)],
+        "Representative": [patch.object(fix, "representative", lambda f, *_: np.zeros(len(f)))],
+        "Aggregate": [patch("skcomplete._solver.loop.aggregate", lambda *_: 0)],
+    }
+    stack = ExitStack()
+    for change in patches[step]:
+        stack.enter_context(change)
+    return stack
+
+
+# The step, the case in words, its instances, and the completer's settings.
+CASES = [
+    (
+        "Filter",
+        "4% of lines garbage, oversampling 3",
+        {"corruption": "garbage", "corruption_share": 0.04, "oversampling": 3},
+        {},
+    ),
+    (
+        "rank growth",
+        "condition number 1e6, oversampling 2",
+        {"condition_number": 1e6, "oversampling": 2},
+        {"rank": 5},
+    ),
+    ("Sparsify", "150 spikes, oversampling 6", {"corruption": "spikes", "oversampling": 6}, {}),
+    (
+        "Representative",
+        "1% of lines 100 times larger, oversampling 3",
+        {"corruption": "scaled", "oversampling": 3},
+        {},
+    ),
+    (
+        "Aggregate",
+        "condition number 10, oversampling 1.5, 5 trials",
+        {"condition_number": 10, "oversampling": 1.5},
+        {"center": False, "n_trials": 5},
+    ),
+]
+
+
+def ablation(folder: Path) -> None:
+    def outcome(instance: dict, settings: dict, switch: AbstractContextManager) -> str:
+        errors, sweeps = [], []
+        with switch:
+            for seed in range(N_INSTANCES):
+                problem = make_low_rank_observations(600, 600, random_state=seed, **instance)
+                model = RegularMatrixCompleter(random_state=seed, **settings).fit(problem.X)
+                sound = np.ones(problem.X.shape, bool)
+                if instance.get("corruption") == "garbage":
+                    sound = np.outer(~problem.corrupted_rows, ~problem.corrupted_columns)
+                wrong = (model.predict(problem.X) - problem.truth)[sound]
+                errors.append(np.linalg.norm(wrong) / np.linalg.norm(problem.truth[sound]))
+                sweeps.append(model.n_iter_)
+        return f"{np.sum(np.array(errors) < 1e-8)} exact, {np.median(sweeps):.0f} sweeps"
+
+    def rows():
+        for step, words, *case in CASES:
+            yield [step, words, outcome(*case, nullcontext()), outcome(*case, without(step))]
+        folds = data.rating_sets(folder)["MovieLens 100K"]
+        errors = (
+            np.mean([fold.rmse(peers.ours(fold, use_pattern=on)[1]) for fold in folds])
+            for on in (True, False)
+        )
+        yield ["pattern prior", "MovieLens 100K", *(f"RMSE {error:.4f}" for error in errors)]
+
+    print_table(
+        f"Ablation, of {N_INSTANCES} instances", ["step", "case", "with", "without"], rows()
+    )
