@@ -141,8 +141,9 @@ class CompletionDisplay:
             title="Set aside",
             xlabel=f"columns: {len(columns):,} of {n_columns:,}",
             ylabel=f"rows: {len(rows):,} of {n_rows:,}",
-            xlim=(-0.5, n_columns - 0.5),
-            ylim=(n_rows - 0.5, -0.5),
+            # With a margin, or the frame would hide the first and the last lines.
+            xlim=(-0.5 - 0.02 * n_columns, 1.02 * n_columns - 0.5),
+            ylim=(1.02 * n_rows - 0.5, -0.5 - 0.02 * n_rows),
             facecolor="0.96",
         )
 
