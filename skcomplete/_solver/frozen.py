@@ -30,6 +30,8 @@ class Frozen:
     # Where each column is in `covariances`, if those are of more columns than the others.
     # They are then read in place, which is quicker for a few rows than laying them out.
     lookup: np.ndarray | None = None
+    # The weights by which errors count as gross, if columns that do not anchor are checked too.
+    own_weights: np.ndarray | None = None
 
     @cached_property
     def crossing(self) -> Crossing:

@@ -28,30 +28,28 @@ MOST_EXPLAINED = 0.75
 
 @dataclass
 class Growth:
-    """Remembers the noise variance at which directions were last added in each way."""
+    """Remembers the lowest noise variance at which directions were added in each way."""
 
     most_rank: int
     grown_at: float = np.inf
     offered_at: float = np.inf
     probed_at: float = np.inf
-
-    @property
-    def just_offered(self) -> bool:
-        return self.grown_at == self.offered_at < np.inf
+    just_offered: bool = False  # whether the last directions added were a full offer
 
     def width(self, state: State) -> int:
         """How many candidates Descent should find; 0 if it need not look."""
         room = self.most_rank - state.rank
-        stalled = state.noise > STALLED * self.grown_at
-        if room <= 0 or (stalled and not (self._may_offer(state) or self._may_probe(state))):
+        may_try = self._may_offer(state) or self._may_probe(state)
+        if room <= 0 or (self._stalled(state) and not may_try):
             return 0
         return 32 if min(room, OFFERED_RANK - state.rank) > 12 else 16
 
     def grow(self, state: State, found: Directions, scale: float) -> State:
         """Append directions; ``scale`` is the typical residual they were found in."""
         room, n_new = self.most_rank - state.rank, found.n_short
-        if found.shares[: found.n_short].sum() < NOISY:
-            if self._may_offer(state):
+        offered = False
+        if found.shares[: found.n_short].sum() < NOISY or self._stalled(state):
+            if offered := self._may_offer(state):
                 self.offered_at = self.probed_at = state.noise
                 n_new = max(n_new, OFFERED_RANK - state.rank, PROBED_RANK)
             elif self._may_probe(state):
@@ -60,11 +58,14 @@ class Growth:
         shares = found.shares[: min(n_new, room)]
         if len(shares) == 0:
             return state
-        self.grown_at = state.noise
+        self.grown_at, self.just_offered = min(self.grown_at, state.noise), offered
         explained = min(float(shares[: found.n_short].sum()), MOST_EXPLAINED)
         energies = np.maximum(shares, TRIAL_SHARE) * scale**2
         state = state.with_directions(found.factors[:, : len(shares)], energies)
         return replace(state, noise=state.noise * (1 - explained))
+
+    def _stalled(self, state: State) -> bool:
+        return state.noise > STALLED * self.grown_at
 
     def _may_offer(self, state: State) -> bool:
         return state.noise < OFFER_AGAIN * self.offered_at and not state.sharp

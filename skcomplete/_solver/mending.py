@@ -78,7 +78,8 @@ def regress_and_mend(
 
 
 def _sizes(residuals: np.ndarray, columns: np.ndarray, frozen: Frozen) -> np.ndarray:
-    return np.minimum(np.abs(residuals), 1e38) * np.sqrt(np.minimum(frozen.weights[columns], 1))
+    weights = frozen.weights if frozen.own_weights is None else frozen.own_weights
+    return np.minimum(np.abs(residuals), 1e38) * np.sqrt(np.minimum(weights[columns], 1))
 
 
 def _regress(cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool) -> Solved:

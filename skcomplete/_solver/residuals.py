@@ -1,6 +1,6 @@
 """The residual of the current model, as Descent and Fix inspect it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,8 @@ class Residuals:
 
     @classmethod
     def of(cls, blocks: Blocks, state: State, seed: int) -> "Residuals":
-        blocks = blocks.map(_residual_block, state.frozen(), state.row_prior.coefficients)
+        frozen = replace(state.frozen(), own_weights=state.weights)
+        blocks = blocks.map(_residual_block, frozen, state.row_prior.coefficients)
         samples, n_ignored = blocks.sum(_sample, blocks.size, seed)
         scale = max(estimate_norm(np.concatenate(samples)), 1e-16)
         everything = (np.ones(side, bool) for side in blocks.shape)

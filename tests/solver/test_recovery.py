@@ -92,11 +92,11 @@ def test_noise_of_rank_one_is_one_more_direction_unless_the_rank_is_given():
 
 
 @SEEDS
-@pytest.mark.parametrize("n", [200, 600])
+@pytest.mark.parametrize(("n", "condition"), [(200, 1), (600, 1), (400, 1e3)])
 @pytest.mark.parametrize("corruption", ["garbage", "quiet_garbage", "spikes", "block"])
-def test_trusted_cells_are_exact(corruption, n, seed):
+def test_trusted_cells_are_exact(corruption, n, condition, seed):
     problem = make_low_rank_observations(
-        n, n, oversampling=6, corruption=corruption, random_state=seed
+        n, n, oversampling=6, condition_number=condition, corruption=corruption, random_state=seed
     )
     model = PartialMatrixCompleter(random_state=seed).fit(problem.X)
     trusted = model.trusted(problem.X)
@@ -140,3 +140,8 @@ def test_asking_for_the_std_does_not_change_an_estimate():
     X = np.where(rng.random((300, 6)) < 0.3, np.nan, rng.standard_cauchy((300, 6)))
     model = RegularMatrixCompleter(random_state=0).fit(X)
     assert np.array_equal(model.predict(X), model.predict(X, return_std=True)[0])
+
+
+def test_noise_too_faint_to_set_rows_aside_does_not_keep_the_rank_cycling():
+    problem = make_low_rank_observations(300, 300, noise=1e-9, noise_kind="rows", random_state=0)
+    assert fitted(problem)[0].n_iter_ < 100
