@@ -132,31 +132,27 @@ def direct_equations(
             last = first
             for cell in range(start, min(start + batch, stop)):
                 source = read(indices, cell) * width
-                at = 0
+                at, later = 0, read(indices, min(cell + batch + AHEAD // 2, end)) * width
                 while at < width:
+                    prefetch(design, later + at)
                     store(scratch, last + at, load(design, source + at))
                     at += step
                 value = read(values, cell) * read(design, source + size + 1)
                 write(scratch, last + size, value - read(design, source + size))
                 last += width
-            fetched = 0
             for a in range(0, size + 1, 4):  # four rows of the Gram matrix stay in registers
                 for b in range(0, min(a + 4, size + 1), step):
                     at = a * width + b
                     g0, g1 = load(scratch, at), load(scratch, at + width)
                     g2, g3 = load(scratch, at + 2 * width), load(scratch, at + 3 * width)
-                    row, later = first, min(start + batch, stop)
+                    row = first
                     while row < last:
-                        if fetched < width:  # one vector of each of the next cells, per turn
-                            prefetch(design, read(indices, min(later, end)) * width + fetched)
-                            later += 1
                         right = load(scratch, row + b)
                         g0 = fma(splat(scratch, read(scratch, row + a)), right, g0)
                         g1 = fma(splat(scratch, read(scratch, row + a + 1)), right, g1)
                         g2 = fma(splat(scratch, read(scratch, row + a + 2)), right, g2)
                         g3 = fma(splat(scratch, read(scratch, row + a + 3)), right, g3)
                         row += width
-                    fetched += step
                     store(scratch, at, g0)
                     store(scratch, at + width, g1)
                     store(scratch, at + 2 * width, g2)

@@ -32,7 +32,9 @@ DYING = 0.85
 # Fitting noise alone can give a direction about 0.6 of the noise energy: this times the
 # default `beta`. A new direction has some sweeps to grow past that.
 ALONE, GROWING_SWEEPS = 6.0, 5
-# Progress is slow when a sweep lowers the noise variance by less than this share.
+# Progress is fast when a step leaves less than this share of the noise variance...
+FAST = 0.4
+# ...and slow when a sweep lowers it by less than this share.
 SLOW = 0.02
 # A fit has then settled if the cells moved, in mean square, by less than this share of it...
 SETTLED = 2e-5
@@ -62,11 +64,14 @@ def choose_anchors(
     return Kept(*anchors)
 
 
-def fix(blocks: Blocks, state: State, beta: float, tol: float) -> Iterator[Step]:
+def fix(
+    blocks: Blocks, state: State, beta: float, tol: float, noise_before: float
+) -> Iterator[Step]:
     """Sweep for as long as the caller asks, extrapolating the columns between sweeps."""
     extrapolation, weakest, lowest, lowered_at = Extrapolation(), 0.0, np.inf, 0
     for n_sweeps in count(1):
-        sweep = complete(blocks, state.with_sharpness())
+        sweep = complete(blocks, state.with_sharpness(state.noise < FAST * noise_before))
+        noise_before = state.noise
         noise = max(sweep.state.noise, min(EXCUSED * sweep.residual**2, LARGEST_FLOOR))
         swept = replace(sweep.state, noise=noise)
         change = _change_in_cells(state.means, swept)

@@ -128,7 +128,8 @@ class Trial:
 
     def fix(self, anchors: Kept, until_settled: bool) -> bool:
         """Sweep until progress slows or the fit has settled; return whether it has."""
-        for step in fix(self.anchored, self.state, self.settings.beta, self.tol):
+        before = self.sweep.state.noise  # Descent has lowered it since
+        for step in fix(self.anchored, self.state, self.settings.beta, self.tol, before):
             self.sweep, self.state = step.sweep, step.sweep.state
             self.n_sweeps += 1
             self.record("fix", anchors)

@@ -20,8 +20,8 @@ from .packing import pack, pack_for_trace, packed_size, places, triangle
 
 # Pivots under this share of their diagonal entry are mostly rounding error.
 SMALLEST_PIVOT = {4: 1e-5, 8: 1e-13}
-# Cells gathered at a time by the direct kernel; they stay in the first-level cache.
-BATCH = 128
+# Cells gathered at a time by the direct kernel; the next ones are fetched meanwhile.
+BATCH = 32
 # Packed entries in a chunk of lines that is solved or packed by one thread.
 CHUNK_ENTRIES = 300_000
 

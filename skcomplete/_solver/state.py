@@ -14,6 +14,8 @@ COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
 # A line's uncertainty is dropped once the noise is this small beside the weakest direction.
 # It is taken up again only at the second level, or a fit between them would never settle.
 SHARP_NOISE, STAYS_SHARP = 1e-2, 5e-2
+# The sparsity of about 80 cells in every row and column.
+LONG_LINES = 0.025
 
 
 @dataclass(frozen=True)
@@ -73,14 +75,19 @@ class State:
         """The mean square that one direction can fit to pure noise."""
         return self.noise * self.sparsity
 
-    def with_sharpness(self) -> "State":
-        """Decide again whether the lines' means can be taken as exact."""
+    def with_sharpness(self, falling: bool = False) -> "State":
+        """Decide again whether the lines' means can be taken as exact.
+
+        While the noise is ``falling`` fast, long lines do without their uncertainty too.
+        """
+        if falling and self.sparsity < LONG_LINES:
+            return replace(self, sharp=True)
         weakest = self.energies.min() if self.rank else 0.0
         limit = (STAYS_SHARP if self.sharp else SHARP_NOISE) * weakest
         return replace(self, sharp=bool(self.noise < max(FINE_NOISE, limit)))
 
     def frozen(self) -> Frozen:
-        coarse = self.noise > COARSE_NOISE and self.largest < COARSE_LARGEST and not self.sharp
+        coarse = self.noise > COARSE_NOISE and self.largest < COARSE_LARGEST
         covariances = self.covariances
         if self.sharp:
             covariances = None
