@@ -27,7 +27,9 @@ def without(step: str) -> AbstractContextManager:
         "Filter": [patch.object(descent, "filter_lines", keep_all)],
         "rank growth": [  # all directions at once, and none pruned to be found again
             patch.object(descent, "_count_short", lambda *_: 5),
-            patch.object(fix, "truncate", lambda state, _, always: truncate(state, -1, always)),
+            patch.object(
+                fix, "truncate", lambda state, _, always, alone: truncate(state, -1, always)
+            ),
         ],
         "Sparsify": [patch.object(fix, "sparsify", keep_all), patch.object(mending, "GROSS", 1e99)],
         "Representative": [patch.object(fix, "representative", lambda f, *_: np.zeros(len(f)))],

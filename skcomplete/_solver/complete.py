@@ -84,6 +84,8 @@ def complete(blocks: Blocks, state: State, *, invert: bool = False) -> Sweep:
         change = float(weights @ expected) / (n_cells * noise)
         level = max(noise * change ** min(1 / spare_share, MOST_RELAXATION), LEAST_NOISE)
         plain = max(float(expected @ anchors), rows.energy) / n_cells * spare_share
+    if noise >= FINE_NOISE:  # energies read off the equations cannot show less than rounding
+        plain = max(plain, float(np.finfo(equations.dtype).eps))
     evidence = tail_evidence(counts[anchors], expected[anchors] / level, int(anchors.sum()))
     tail = likeliest_tail(evidence)
     weights = line_weights(counts, expected / level, tail, state.sharp)
@@ -132,7 +134,6 @@ def _sweep_block(
 
     sums = reduce(add_sums, run(solve_rows, cells.chunks))
     equations = aligned(cells.n_columns, packed_size(size + 1), frozen.dtype, zero=False)
-    equations[:, packed_size(size + 1) :] = 0
     energies = np.zeros(cells.n_columns)
 
     def sum_columns(at: slice) -> None:

@@ -57,7 +57,8 @@ class LineSums(NamedTuple):
         by_cell *= np.sqrt(weights * counts)[:, None]
         totals = np.zeros((2, size * (size + 1) // 2))
         if spreads is not None:
-            totals += np.array([scales * kept, scales * kept * counts], spreads.dtype) @ spreads
+            for total, shares in zip(totals, (scales * kept, scales * kept * counts), strict=True):
+                total += np.einsum("i,ij->j", shares.astype(spreads.dtype), spreads)
         sums = float(kept.sum()), float(telling.sum()), float(fitted @ kept)
         return cls(*sums, both.T @ both, totals[0], by_cell.T @ by_cell, totals[1])
 

@@ -92,6 +92,7 @@ class Crossing:
         width = design.shape[1]
         if self.table is None:
             scratch = aligned(width + BATCH, width, design.dtype, zero=False)
+            out[:, packed_size(size + 1) :] = 0  # the padding, which is added up with the rest
             direct_equations(indptr, cells.indices, cells.values, design, size, scratch, out)
         else:
             sum_rows(indptr, cells.indices, self.table, out)
