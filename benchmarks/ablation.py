@@ -45,8 +45,8 @@ def without(step: str) -> AbstractContextManager:
 CASES = [
     (
         "Filter",
-        "4% of lines garbage, oversampling 3",
-        {"corruption": "garbage", "corruption_share": 0.04, "oversampling": 3},
+        "4% of lines garbage, oversampling 2",
+        {"corruption": "garbage", "corruption_share": 0.04, "oversampling": 2},
         {},
     ),
     (
