@@ -32,8 +32,7 @@ def fold_slices(
         part = cells if step >= cells.n_rows else cells.take(np.arange(start, stop))
         rows, ignored = fold_in(model, part, uncertainty=uncertainty)
         places = np.flatnonzero(ignored)
-        ignored_rows = np.searchsorted(part.indptr, places, side="right") - 1
-        yield Folded(slice(start, stop), part, rows, (ignored_rows, part.indices[places]))
+        yield Folded(slice(start, stop), part, rows, (part.rows_of(places), part.indices[places]))
 
 
 def fold_positions(

@@ -52,6 +52,10 @@ class Cells:
         """The row of every cell."""
         return np.repeat(np.arange(self.n_rows), self.counts)
 
+    def rows_of(self, positions: np.ndarray) -> np.ndarray:
+        """The rows of the cells stored at these positions."""
+        return np.searchsorted(self.indptr, positions, side="right") - 1
+
     def column_counts(self) -> np.ndarray:
         counts = np.zeros(self.n_columns, np.int64)
         _count(self.indices, counts)

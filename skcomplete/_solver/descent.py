@@ -36,10 +36,8 @@ class Directions(NamedTuple):
 def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Generator) -> Directions:
     kept = filter_lines(residuals, alpha)
     rows, columns = residuals.tally(*kept)
-    row_scales, column_scales = (
-        count_scales(rows.counts * kept.rows),
-        count_scales(columns.counts * kept.columns),
-    )
+    counts = columns.counts * kept.columns
+    row_scales, column_scales = count_scales(rows.counts * kept.rows), count_scales(counts)
     blocks = residuals.blocks.map(_scaled, row_scales, residuals.scale)
     operator = Operator(blocks, column_scales, -CLIP, CLIP)
 
@@ -47,7 +45,6 @@ def descent(residuals: Residuals, alpha: float, width: int, rng: np.random.Gener
     n_short = _count_short(values, operator, n_steps, rng)
 
     factors = vectors * column_scales[:, None]
-    counts = columns.counts * kept.columns
     factors /= np.sqrt(counts @ factors**2 / max(counts.sum(), 1))
     along, lengths = blocks.sum(_step_sums, factors.astype(np.float32))
     # The least-squares step along a direction explains this much.

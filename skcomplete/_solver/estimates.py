@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .model import Columns, Model, Rows
-from .packing import pack, triangle
+from .packing import multiplicities, pack, triangle
 
 Positions = tuple[np.ndarray, np.ndarray]
 
@@ -84,7 +84,7 @@ def _regressors(model: Model, means: np.ndarray) -> np.ndarray:
 def _outer(model: Model, means: np.ndarray) -> np.ndarray:
     """Packed so that the product with a packed covariance is the quadratic form."""
     regressors, (a, b) = _regressors(model, means), triangle(model.rank + 1)
-    return regressors[:, a] * regressors[:, b] * np.where(a == b, 1.0, 2.0)
+    return regressors[:, a] * regressors[:, b] * multiplicities(model.rank + 1)
 
 
 def _row_spreads(model: Model, rows: Rows) -> np.ndarray:

@@ -13,7 +13,7 @@ from .model import Columns, Model, Rows
 from .noise import line_weights
 from .packing import pack_for_trace, unpack
 from .pattern import count_feature, row_scales
-from .prior import ROUNDING_FLOOR
+from .prior import NOISE_FLOOR, ROUNDING_FLOOR
 from .scaling import LARGEST_VALUE, rescale
 
 
@@ -85,7 +85,7 @@ def refit_columns(model: Model, positions: np.ndarray, by_column: Cells, rows: R
 
     # A column whose pattern the prior has not seen may be any column.
     spread = unpack(model.average_column.covariances[0], size)
-    spread += np.diag(ROUNDING_FLOOR * np.diag(spread) + 1e-3 * model.noise)
+    spread += np.diag(ROUNDING_FLOOR * np.diag(spread) + NOISE_FLOOR * model.noise)
     general = model.noise * np.linalg.inv(spread)
     for ridge, chosen in ((model.column_ridge, columns.patterned), (general, ~columns.patterned)):
         if not chosen.any():

@@ -49,7 +49,7 @@ def regress_and_mend(
     if len(gross) == 0:
         return solved, nothing, nothing
 
-    suspects = rows = np.unique(np.searchsorted(cells.indptr, gross, side="right") - 1)
+    suspects = rows = np.unique(cells.rows_of(gross))
     part, places = cells.take(rows), cells.positions(rows)
     left = residuals[places]
     spare = frozen.counts(part) - (len(frozen.ridge) - (not frozen.center))
@@ -72,7 +72,7 @@ def regress_and_mend(
         mended.append(rows[fits])
         allowed[fits] = 0
     done = np.concatenate(mended)
-    ignored = np.sort(removed[np.isin(np.searchsorted(cells.indptr, removed, "right") - 1, done)])
+    ignored = np.sort(removed[np.isin(cells.rows_of(removed), done)])
     residuals[ignored] = 0
     return solved, ignored, np.setdiff1d(suspects, done)
 

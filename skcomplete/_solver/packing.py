@@ -34,13 +34,14 @@ def unpack(packed: np.ndarray, size: int) -> np.ndarray:
 
 
 @cache
-def _multiplicities(size: int) -> np.ndarray:
+def multiplicities(size: int) -> np.ndarray:
+    """How often each packed entry stands in the square matrix."""
     return pack(2 - np.eye(size))
 
 
 def pack_for_trace(matrices: np.ndarray) -> np.ndarray:
     """Packed so that ``pack(B) @ result`` is the trace of the product with B."""
-    return pack(matrices) * _multiplicities(matrices.shape[-1])
+    return pack(matrices) * multiplicities(matrices.shape[-1])
 
 
 def transform_packed(packed: np.ndarray, matrix: np.ndarray) -> np.ndarray:

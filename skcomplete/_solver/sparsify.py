@@ -39,7 +39,7 @@ def _drop_huge(block: Block, columns: np.ndarray) -> Block:
     cells = block.cells
     huge = np.flatnonzero(np.abs(cells.values) > HUGE)
     huge = huge[columns[cells.indices[huge]]]
-    rows = np.searchsorted(cells.indptr, huge, side="right") - 1
+    rows = cells.rows_of(huge)
     isolated = np.bincount(rows)[rows] <= np.maximum(CROWD_SHARE * cells.counts[rows], 1)
     everything = Kept(np.ones(block.span.stop, bool), np.ones(cells.n_columns, bool))
     return anchored_block(block, {block.first_row: huge[isolated]}, everything)

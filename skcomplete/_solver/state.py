@@ -62,13 +62,11 @@ class State:
     @property
     def energies(self) -> np.ndarray:
         """The mean square that each direction adds to a cell."""
-        rows, columns = self.row_prior, self.column_prior
-        energies = np.diag(rows.cell_signal) * np.diag(columns.cell_signal)
-        if not self.center:
-            energies = (np.diag(rows.cell_signal) + rows.cell_mean**2) * (
-                np.diag(columns.cell_signal) + columns.cell_mean**2
-            )
-        return energies[1:]
+        rows, columns = (
+            np.diag(prior.cell_signal) + prior.cell_mean**2 * (not self.center)
+            for prior in (self.row_prior, self.column_prior)
+        )
+        return (rows * columns)[1:]
 
     @property
     def noise_energy(self) -> float:
