@@ -13,7 +13,7 @@ from skcomplete import RegularMatrixCompleter
 from skcomplete._kernels.cells import Cells
 from skcomplete._kernels.residuals import cell_residuals
 from skcomplete._kernels.simd import padded
-from skcomplete._solver.bayes.regression import Design
+from skcomplete._lowrank.regression import Design
 from skcomplete.datasets import make_low_rank_observations
 
 from . import data, peers

@@ -23,6 +23,7 @@ LAYERS = [
     "skcomplete._inputs",
     "skcomplete._models",
     "skcomplete._solver",
+    "skcomplete._lowrank",
     "skcomplete._kernels",
 ]
 
@@ -32,7 +33,6 @@ SOLVER_LAYERS = [
     "selection",
     "loop",
     "trial",
-    "fitted",
     "steps",
     "structured",
     "control",

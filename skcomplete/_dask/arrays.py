@@ -12,7 +12,8 @@ from .._inputs.dense import require_two_dimensions
 from .._inputs.numbers import float_dtype
 from .._inputs.positions import Positions, read_positions
 from .._inputs.wide import read_table, warn_if_zeros_mean_missing
-from .._solver import Cells, LocalBlocks
+from .._kernels.blocks import LocalBlocks
+from .._kernels.cells import Cells
 from .blocks import DaskBlocks, partition_bounds
 from .row_order import warn_if_shuffled
 from .tasks import Held, Runner, cut_rows, share, task

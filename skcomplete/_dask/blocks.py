@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from dask.delayed import Delayed
 
-from .._solver import Arguments, Blocks, Kind, Result, add_sums
+from .._kernels.blocks import Arguments, Blocks, Kind, Result, add_sums
 from .tasks import FAN_IN, Held, Runner, merge_in_tree, share, task
 
 # Every partition returns sums for all columns, so few are best; this many take a few GB.

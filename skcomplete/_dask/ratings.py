@@ -16,7 +16,7 @@ from .._inputs.ids import UNKNOWN, IdIndex, join_labels, read_ids
 from .._inputs.layout import FIRST_TWO, PairColumns
 from .._inputs.lazy import is_dask
 from .._inputs.pairs import RepeatedPairError, cells_from_pairs
-from .._solver import LocalBlocks
+from .._kernels.blocks import LocalBlocks
 from .blocks import DaskBlocks, partition_bounds
 from .row_order import in_order_of, join_rows, map_together, require_same_order, warn_if_shuffled
 from .tasks import Held, Runner, merge_in_tree, share, task

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from .numbers import IN_A_TABLE, float_dtype, read_numbers, unmask
 
 # The observed values of one column, after the positions of their rows.

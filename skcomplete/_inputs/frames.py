@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from .containers import column_at
 from .dense import Column, cells_of_columns, cells_of_numbers, observed
 from .memory import require_memory

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from .ids import Ids
 from .numbers import show
 from .warn import warn

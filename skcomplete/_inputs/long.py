@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from . import leftovers
 from .containers import as_frame, as_series, column_at
 from .ids import Ids, read_ids

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 
 
 class RepeatedPairError(ValueError):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from .containers import column_at
 from .numbers import show
 from .warn import warn

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from .dense import require_two_dimensions
 from .memory import TooLargeError, require_memory
 from .numbers import float_dtype

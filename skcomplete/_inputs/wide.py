@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._solver import Cells
+from .._kernels.cells import Cells
 from . import leftovers
 from .containers import as_frame, is_polars
 from .dense import read_array

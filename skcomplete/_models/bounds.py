@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solver import Blocks, RawBlock
+from .._kernels.blocks import Blocks, RawBlock
 
 # The end of a range is a limit, such as a scale's or an instrument's, if so many cells share it.
 MIN_AT_LIMIT = 3

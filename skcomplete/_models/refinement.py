@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._solver import TABLE_DENSITY, Blocks, HeldOut, Model, RawBlock, Settings
+from .._kernels.blocks import Blocks, RawBlock
+from .._lowrank import Model
+from .._solver import TABLE_DENSITY, HeldOut, Settings
 from .bounds import own_bounds, shared_bounds
 from .mixture.average import Mixture
 from .mixture.selection import observed_share, select_mixture

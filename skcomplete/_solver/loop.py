@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from .._kernels.blocks import LocalBlocks
 from .._kernels.cells import Cells
 from .bayes.axes import on_principal_axes
 from .bayes.side import without_features
 from .control.convergence import SLOW, Stop
 from .control.held_out import BEYOND_CHANCE, standard_errors
 from .control.residuals import Residuals
-from .data.blocks import LocalBlocks
 from .data.scaling import as_it_is, prepare
 from .history import History, Watchers
 from .structured.core import CoreFit, core_settings

@@ -11,12 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._kernels.blocks import BLOCK_CELLS_PER_COLUMN, Blocks, LocalBlocks, RawBlock
+from .._lowrank.noise import MISFIT
 from .bayes.side import SideFeatures
 from .bayes.state import CELLS_PER_UNKNOWN, State
 from .control.convergence import Stop
 from .control.held_out import BEYOND_CHANCE, Check, Watch, standard_errors
-from .control.set_aside import MISFIT, SPIKE, alpha_for
-from .data.blocks import BLOCK_CELLS_PER_COLUMN, Block, Blocks, Kept, LocalBlocks, RawBlock
+from .control.set_aside import SPIKE, alpha_for
+from .data.blocks import Block, Kept
 from .data.hidden import choose_hidden, hidden_cells, hide
 from .data.lines import ROWS, fetch
 from .data.pilot import Sample, pilot_sample

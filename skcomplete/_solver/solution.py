@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._kernels.blas import serial_blas
+from .._kernels.blocks import Blocks, RawBlock
+from .._lowrank.model import Model, Rows
 from .bayes.side import SideFeatures
 from .control.convergence import Stop
 from .control.set_aside import alpha_for
-from .data.blocks import Blocks, RawBlock
 from .data.hidden import MAX_HIDDEN
 from .data.scaling import choose_scaling
-from .fitted.finish import finish
-from .fitted.held_out import HeldOut
-from .fitted.model import Model, Rows
+from .finish import finish
+from .held_out import HeldOut
 from .history import OnGrowth, OnSweep, Watchers
 from .loop import matrix_completion
 from .selection import OVERCONFIDENT, checked_trial

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._kernels.blocks import Blocks
 from .._kernels.cells import Cells
 from .bayes.axes import on_principal_axes
 from .bayes.pattern import Pattern, find_pattern, with_features
@@ -16,10 +17,10 @@ from .control.held_out import Check, Watch
 from .control.rank import NOISY, Rank
 from .control.residuals import Residuals
 from .control.set_aside import SetAside, without_spikes
-from .data.blocks import Block, Blocks, Kept
+from .data.blocks import Block, Kept
 from .data.hidden import restore
 from .data.scaling import Scaling
-from .fitted.finish import Conclusion
+from .finish import Conclusion
 from .history import History
 from .settings import MAX_AUTO_RANK, OFFERED_RANK, Settings
 from .steps.complete import complete, with_covariances

@@ -6,13 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
 from skcomplete._kernels import cells as cells_module
+from skcomplete._kernels.cells import Cells
 from skcomplete._kernels.jacobian import pull_back
 from skcomplete._kernels.residuals import tally
 from skcomplete._kernels.simd import aligned, padded
-from skcomplete._solver import Cells, use_threads
-from skcomplete._solver.bayes.packing import pack, unpack
-from skcomplete._solver.bayes.regression import Design, regress
-from skcomplete._solver.data.blocks import LocalBlocks
+from skcomplete._kernels.threads import use_threads
+from skcomplete._lowrank.packing import pack, unpack
+from skcomplete._lowrank.regression import Design, regress
+from skcomplete._kernels.blocks import LocalBlocks
 from skcomplete._solver.steps.power import Operator, Part, times
 
 # Sizes on both sides of a vector's width.

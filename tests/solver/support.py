@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from skcomplete._solver import Cells, LocalBlocks, Settings
+from skcomplete._kernels.blocks import LocalBlocks
+from skcomplete._kernels.cells import Cells
+from skcomplete._solver import Settings
 from skcomplete._solver.data.scaling import choose_scaling, prepare
 from skcomplete._solver.history import History, Watchers
 from skcomplete._solver.trial import Trial

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skcomplete import RegularMatrixCompleter
-from skcomplete._solver import LocalBlocks, loop, selection
+from skcomplete._kernels.blocks import LocalBlocks
+from skcomplete._solver import loop, selection
 from skcomplete._solver.control.convergence import Stop
 from skcomplete._solver.control.extrapolate import Extrapolation
 from skcomplete._solver.control.rank import Rank

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from skcomplete._lowrank.packing import unpack
 from skcomplete._solver.bayes import noise as noise_module
 from skcomplete._solver.bayes import state as state_module
-from skcomplete._solver.bayes.packing import unpack
 from skcomplete._solver.control.set_aside import SetAside
 from skcomplete._solver.data import blocks as blocks_module
 from skcomplete._solver.data.blocks import Kept

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 
 from tqdm import tqdm
 
-from ..._solver import on_compiling
+from ..._kernels.compiling import on_compiling
 
 COMPILING = "Compiling kernels, once after installing"
 

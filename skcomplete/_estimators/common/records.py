@@ -10,13 +10,14 @@ from ..._inputs.layout import Layout
 from ..._inputs.mixed.codecs import ColumnCodec
 from ..._inputs.mixed.features import FeatureTable
 from ..._inputs.mixed.terms import Terms
+from ..._kernels.cells import Cells
+from ..._lowrank import Model, Rows
 from ..._models.groups import GroupEffects
 from ..._models.ranking.blend import Blend
 from ..._models.ranking.choices import Choices
 from ..._models.refinement import Refinement
 from ..._models.trees.correction import Correction
 from ..._models.trees.forest import Forest
-from ..._solver import Cells, Model, Rows
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from ..._inputs.dense import require_two_dimensions
 from ..._inputs.lazy import is_dask
 from ..._inputs.wide import check_saved_table, count_zeros, read_table, warn_if_zeros_mean_missing
+from ..._kernels.blocks import Blocks, LocalBlocks
+from ..._kernels.threads import use_threads
+from ..._lowrank import Rows
 from ..._models.mixture.selection import no_mixture_error, obstacle
 from ..._models.refinement import Refinement, refine
-from ..._solver import Blocks, LocalBlocks, Rows, Settings, SideFeatures, solve, use_threads
+from ..._solver import Settings, SideFeatures, solve
 from ..common.limits import require_room_to_fit
 from ..common.names import names_in, require_size
 from ..common.parameters import check_parameters, closed_range, draw_seed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._solver import Cells
+from ..._kernels.cells import Cells
 
 # Enough cells to measure an error with, while the rest still describe the row.
 HIDE_ONE_IN = 5

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._dask.arrays import map_cells, map_rows
-from ..._solver import Cells
+from ..._kernels.cells import Cells
 from . import results
 from .predictor import PartialPredictor, Predictor
 

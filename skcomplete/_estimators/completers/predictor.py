@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._inputs.positions import Positions
-from ..._models.refinement import Refinement
-from ..._solver import (
+from ..._lowrank import (
     Model,
     Rows,
     baseline,
@@ -17,6 +16,7 @@ from ..._solver import (
     has_undetermined,
     uncertain,
 )
+from ..._models.refinement import Refinement
 from .slices import Folded
 
 

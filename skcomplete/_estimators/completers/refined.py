@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._inputs.positions import Positions
+from ..._lowrank import Model, estimate, estimate_std, has_undetermined, undetermined
 from ..._models.mixture.average import Mixture
 from ..._models.mixture.selection import dense
-from ..._solver import Model, estimate, estimate_std, has_undetermined, undetermined
 from .predictor import Predictor
 from .slices import Folded
 

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._inputs.positions import Positions
-from ..._solver import Cells, has_undetermined, use_threads
+from ..._kernels.cells import Cells
+from ..._kernels.threads import use_threads
+from ..._lowrank import has_undetermined
 from ..common.limits import allocate
 from . import refined
 from .holdout import hidden_cells

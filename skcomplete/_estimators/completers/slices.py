@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._inputs.positions import Positions
-from ..._solver import Cells, Model, Rows, fold_in
+from ..._kernels.cells import Cells
+from ..._lowrank import Model, Rows, fold_in
 from ..common.limits import VALUES_PER_SLICE
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from ..._inputs.ids import UNKNOWN, IdIndex
 from ..._inputs.long import Ratings
 from ..._inputs.mixed.features import FeatureTable
+from ..._kernels.cells import Cells
+from ..._lowrank import Rows
 from ..._models.ranking.events import joined
-from ..._solver import Cells, Rows
 from ..common.records import CatalogueSnapshot, Described
 from .fitting import extremes, updated_features
 from .undoable import GrowingArrays, GrowingCells

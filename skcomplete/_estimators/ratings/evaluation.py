@@ -11,10 +11,10 @@ import pandas as pd
 from ..._inputs.ids import UNKNOWN, IdIndex, Ids
 from ..._inputs.pairs import cells_from_pairs
 from ..._inputs.warn import warn
+from ..._kernels.cells import Cells
 from ..._models.ranking.events import Queries, distinct
 from ..._models.ranking.top import among, ndcg
 from ..._models.ranking.trends import Trends
-from ..._solver import Cells
 from .catalogue import rated
 from .choice_scores import ByChoice
 from .event_logs import read_log

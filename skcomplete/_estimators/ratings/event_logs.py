@@ -7,8 +7,8 @@ import numpy as np
 from ..._inputs.events import read_events
 from ..._inputs.ids import UNKNOWN, IdIndex
 from ..._inputs.lazy import is_dask
+from ..._kernels.cells import Cells
 from ..._models.ranking.events import in_order
-from ..._solver import Cells
 
 
 def read_log(

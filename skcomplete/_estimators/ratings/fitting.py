@@ -18,7 +18,11 @@ from ..._inputs.mixed.terms import Terms
 from ..._inputs.numbers import show
 from ..._inputs.positions import Positions
 from ..._inputs.warn import warn
-from ..._solver import Blocks, Cells, LocalBlocks, RawBlock, Rows, SideFeatures, serial_blas
+from ..._kernels.blas import serial_blas
+from ..._kernels.blocks import Blocks, LocalBlocks, RawBlock
+from ..._kernels.cells import Cells
+from ..._lowrank import Rows
+from ..._solver import SideFeatures
 from ..common.records import CatalogueSnapshot, CompleterFit, Described
 from ..completers import BaseCompleter, fit_blocks, fit_of
 from .newcomers import item_effects, user_effects

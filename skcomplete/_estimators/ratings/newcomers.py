@@ -15,7 +15,7 @@ from ..._inputs.mixed.codecs import ColumnCodec
 from ..._inputs.mixed.features import read_features
 from ..._inputs.mixed.terms import Terms
 from ..._inputs.positions import Positions
-from ..._solver import Columns, Expected, Model, Rows, pack
+from ..._lowrank import Columns, Expected, Model, Rows, pack
 from ..common.records import Effects
 
 # Each parameter takes the one of these with the least leave-one-out error.

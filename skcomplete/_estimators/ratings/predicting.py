@@ -16,7 +16,8 @@ from ..._inputs.mixed.features import feature_columns, warn_of_strange_features,
 from ..._inputs.numbers import show
 from ..._inputs.positions import Positions
 from ..._inputs.warn import warn
-from ..._solver import Rows, use_threads
+from ..._kernels.threads import use_threads
+from ..._lowrank import Rows
 from ..common.limits import VALUES_PER_SLICE
 from ..completers import Predictor
 from .newcomers import Side, with_newcomers

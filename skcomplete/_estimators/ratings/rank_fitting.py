@@ -7,9 +7,9 @@ import numpy as np
 from ..._inputs.layout import Layout
 from ..._inputs.memory import require_memory
 from ..._inputs.warn import warn
+from ..._kernels.threads import use_threads
 from ..._models.ranking.directions import n_vectors
 from ..._models.ranking.learn import N_STEPS, learn_ranking, ranking_bytes
-from ..._solver import use_threads
 from ..common.parameters import draw_seed
 from ..common.progress import step_bar
 from ..common.records import Ranking, RatingsFit

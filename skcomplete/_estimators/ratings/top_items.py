@@ -11,8 +11,10 @@ import numpy as np
 from ..._inputs.ids import UNKNOWN
 from ..._inputs.memory import require_memory
 from ..._inputs.positions import Positions
+from ..._kernels.blas import serial_blas
+from ..._kernels.cells import Cells
+from ..._kernels.threads import run, use_threads
 from ..._models.ranking.top import Lists, spans, top
-from ..._solver import Cells, run, serial_blas, use_threads
 from ..common.limits import VALUES_PER_SLICE
 from ..completers import Predictor
 from .catalogue import Catalogue

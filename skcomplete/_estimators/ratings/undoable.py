@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from ..._solver import Cells
+from ..._kernels.cells import Cells
 
 # Room to grow, as a share of the length. Untouched pages cost no memory, and copies become rare.
 HEADROOM = 0.5

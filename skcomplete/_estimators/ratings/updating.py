@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._inputs.ids import UNKNOWN
-from ..._solver import Cells, Columns, Model, Rows, fold_in, refit_columns, use_threads
+from ..._kernels.cells import Cells
+from ..._kernels.threads import use_threads
+from ..._lowrank import Columns, Model, Rows, fold_in, refit_columns
 from ..completers import BaseCompleter, fit_of, replace_fit
 from .catalogue import Catalogue, Touched, rated
 from .newcomers import expected

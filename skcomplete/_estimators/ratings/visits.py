@@ -13,8 +13,8 @@ from ..._inputs.events import Events
 from ..._inputs.ids import IdIndex
 from ..._inputs.layout import Layout
 from ..._inputs.warn import warn
+from ..._kernels.cells import Cells
 from ..._models.ranking.events import Queries, joined
-from ..._solver import Cells
 from .catalogue import Catalogue
 from .event_logs import read_log
 from .lists_by_id import Asked

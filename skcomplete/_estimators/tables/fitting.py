@@ -9,10 +9,13 @@ from sklearn.base import clone
 
 from ..._inputs.dense import cells_of_numbers
 from ..._inputs.memory import require_memory
+from ..._kernels.blas import serial_blas
+from ..._kernels.blocks import LocalBlocks
+from ..._kernels.threads import run, use_threads
 from ..._models.links import linked_sets
 from ..._models.trees.correction import Correction
 from ..._models.trees.forest import Forest
-from ..._solver import LocalBlocks, run, serial_blas, use_threads, working_bytes
+from ..._solver import working_bytes
 from ..common.limits import VALUES_PER_SLICE
 from ..common.records import Part, TableFit, TableRows
 from ..completers import fit_blocks

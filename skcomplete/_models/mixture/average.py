@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._solver import run
+from ..._kernels.threads import run
 from .gaussians import CHUNK_ROWS, EXACT_VARIANCE, Gaussians, fit_one, fit_several
 
 # The average over these numbers of components does better than any one of them.

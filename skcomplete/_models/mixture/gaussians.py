@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import wishart
 
 from ..._kernels.conditionals import condition
-from ..._solver import run
+from ..._kernels.threads import run
 
 # Every variance gains this, so that an exact relation can still be inverted.
 MIN_VARIANCE = 1e-10

@@ -5,17 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._solver import (
-    TABLE_DENSITY,
-    Blocks,
-    Cells,
-    HeldOut,
-    Model,
-    RawBlock,
-    estimate,
-    fold_in,
-    serial_blas,
-)
+from ..._kernels.blas import serial_blas
+from ..._kernels.blocks import Blocks, RawBlock
+from ..._kernels.cells import Cells
+from ..._lowrank import Model, estimate, fold_in
+from ..._solver import TABLE_DENSITY, HeldOut
 from .average import MIN_CELLS, Mixture
 
 # A row costs a mixture the square of its columns and the cube of its gaps.

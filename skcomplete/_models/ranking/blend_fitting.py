@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ..._kernels.signals import OCTAVE_BITS, ONE_BITS
-from ..._solver import run
+from ..._kernels.threads import run
 from .blend import Blend, gates_of
 from .signals import Signals
 

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._solver import Cells, Leading
+from ..._kernels.cells import Cells
+from ..._solver import Leading
 
 # Lines are divided by this power of their count: at 0 the popular items take every direction,
 # and at 1/2 the rare ones do.

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._solver import Cells, Leading, LocalBlocks, Operator, Part, RawBlock, run
+from ..._kernels.blocks import LocalBlocks, RawBlock
+from ..._kernels.cells import Cells
+from ..._kernels.threads import run
+from ..._solver import Leading, Operator, Part
 from .choices import Choices, line_scales
 from .top import ndcg, spans, top
 

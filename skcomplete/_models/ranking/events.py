@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._solver import Cells
+from ..._kernels.cells import Cells
 
 
 class Queries(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._solver import Cells
+from ..._kernels.cells import Cells
 from .events import Queries, distinct
 
 # The blend learns from one list for so many events, within these limits.

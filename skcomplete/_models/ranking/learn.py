@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._kernels.blas import serial_blas
+from ..._kernels.cells import Cells
 from ..._kernels.signals import draw_candidates
-from ..._solver import Cells, run, serial_blas
+from ..._kernels.threads import run
 from .blend import Blend, traits_of
 from .blend_fitting import Examples, fit_blend
 from .choices import Choices

@@ -6,8 +6,9 @@ strength S_ij / (c_i^(1 - p) c_j^p). Only each item's strongest links are kept.
 
 import numpy as np
 
+from ..._kernels.cells import Cells
 from ..._kernels.neighbours import find_neighbours
-from ..._solver import Cells, run
+from ..._kernels.threads import run
 from .events import transposed
 from .top import spans
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._kernels.cells import Cells
 from ..._kernels.signals import Histories, Sources, multiply_few, place_users, weigh_events
-from ..._solver import Cells
 from .choices import Choices
 from .events import Queries
 from .neighbours import AFTER, BEFORE, TOGETHER, neighbour_tables

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._solver import Cells
+from ..._kernels.cells import Cells
 
 # Enough groups that a list's items seldom share one, and that NumPy reduces them in long runs.
 GROUPS_PER_PLACE, MIN_GROUPS = 4, 64

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._kernels.cells import Cells
 from ..._kernels.signals import VANISHED, fade_counts
-from ..._solver import Cells
 from .events import distinct, in_order
 
 N_PERIODS = 400

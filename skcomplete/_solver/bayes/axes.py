@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.threads import run
-from ..data.units import TINY
-from .packing import matrix_root, transform_packed
+from ..._lowrank.packing import matrix_root, transform_packed
+from ..._lowrank.regression import line_chunks
+from ..._lowrank.units import TINY
 from .prior import Prior
-from .regression import line_chunks
 from .state import State
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .frozen import Frozen
-from .noise import (
+from ..._lowrank.frozen import Frozen
+from ..._lowrank.noise import (
     MIN_NOISE,
     column_strengths,
     likeliest_t_dof,
@@ -17,8 +17,8 @@ from .noise import (
     t_dof_evidence,
     usual_variance,
 )
+from ..._lowrank.regression import Solved
 from .prior import LineSums
-from .regression import Solved
 from .state import State
 
 # Even with more unknowns than cells, this share of the cells counts as left over.

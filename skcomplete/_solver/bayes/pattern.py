@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..data.blocks import Block, Blocks
+from ..._kernels.blocks import Blocks
+from ..._lowrank.model import count_feature, row_scales
+from ..data.blocks import Block
 from ..steps.power import Operator, Part, count_scales, power, times
 
 MAX_VECTORS = 48
@@ -26,11 +27,6 @@ class Pattern:
     loadings: np.ndarray  # columns by vectors
     # The row's log count is clipped to the first two, less the third, over the fourth.
     count_terms: np.ndarray
-
-
-def count_feature(counts: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    low, high, mean, spread = terms
-    return (np.log1p(counts).clip(low, high) - mean) / spread
 
 
 def find_pattern(
@@ -61,11 +57,6 @@ def with_features(block: Block, pattern: Pattern) -> Block:
         scales = row_scales(cells).astype(np.float32)
         features[:, first + 1 :] = times(Part.of_mask(cells, scales), pattern.loadings, 1, 1)
     return replace(block, features=features)
-
-
-def row_scales(cells: Cells) -> np.ndarray:
-    """What the sum of a row's loadings is multiplied by."""
-    return 1 / np.sqrt(np.maximum(cells.counts, 1))
 
 
 def _count_terms(counts: np.ndarray) -> np.ndarray:

@@ -10,14 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..data.units import COARSE_ROUNDING, TINY
-from .noise import MAX_RELAXATION
-from .packing import ROUNDING_FLOOR, matrix_root, unpack
-from .regression import Solved
+from ..._lowrank.noise import MAX_RELAXATION, NOISE_FLOOR
+from ..._lowrank.packing import ROUNDING_FLOOR, matrix_root, unpack
+from ..._lowrank.regression import Solved
+from ..._lowrank.units import COARSE_ROUNDING, TINY
 
-# No direction's prior variance is let fall under this share of the noise, so that one
-# that has vanished can come back.
-NOISE_FLOOR = 1e-3
 # A few roundings of float64, which a transformed covariance gains so as to stay positive.
 ROUNDING = 1e-15
 # A feature's ridge stops at this many times the number of lines, so that it can come back.

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._lowrank.frozen import FINE_NOISE, Frozen
+from ..._lowrank.noise import T_DOFS
+from ..._lowrank.packing import matrix_root, packed_size
 from ..data.scaling import Scaling
-from .frozen import FINE_NOISE, Frozen
-from .noise import T_DOFS
-from .packing import matrix_root, packed_size
 from .prior import Prior
 
 # float32 serves while the noise variance is far above its rounding, and nothing overflows.

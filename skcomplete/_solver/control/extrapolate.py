@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..bayes.packing import ROUNDING_FLOOR
-from ..bayes.regression import regressors
+from ..._lowrank.packing import ROUNDING_FLOOR
+from ..._lowrank.regression import regressors
 from ..bayes.state import State
 
 # Earlier sweeps that are mixed in.

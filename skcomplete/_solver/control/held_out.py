@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bayes.outliers import GROSS
+from ..._lowrank.outliers import GROSS
+from ..._lowrank.units import TINY
 from ..data.blocks import Kept
 from ..data.hidden import Hidden
-from ..data.units import TINY
 from .set_aside import SPIKE
 
 # So many standard errors are beyond chance.

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks
 from ..._kernels.residuals import tally
 from ..._kernels.threads import run
-from ..bayes.frozen import Frozen
-from ..bayes.noise import MIN_NOISE
-from ..bayes.outliers import GROSS, regress_robustly
+from ..._lowrank.frozen import Frozen
+from ..._lowrank.noise import MIN_NOISE
+from ..._lowrank.outliers import GROSS, regress_robustly
+from ..._lowrank.units import MIN_RESIDUAL
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks, Kept
-from ..data.units import MIN_RESIDUAL
+from ..data.blocks import Block, Kept
 from ..settings import Settings, draw_seed
 from ..steps.estimate_norm import estimate_norm, subsample
 

@@ -9,15 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bayes.outliers import CROWDED
-from ..data.blocks import Block, Blocks, Kept, tiles_of
+from ..._kernels.blocks import Blocks
+from ..._lowrank.outliers import CROWDED
+from ..data.blocks import Block, Kept, tiles_of
 from ..data.scaling import Scaling
 from .residuals import Residuals, Tally
 
-# A line no longer counts as fitting at this multiple of the typical energy...
-MISFIT = 2.2
-# ...if that is also this many standard deviations beyond what chance gives so few cells.
-SIGNIFICANT = 4.0
 # A line that is kept only because `alpha` is used up is trusted up to this multiple.
 MAX_TRUSTED_MISFIT = 30.0
 # Nor is it trusted from the first of these, if it then misses by the second as a share of a
@@ -57,17 +54,6 @@ def all_but_worst(badness: np.ndarray, alpha: float) -> np.ndarray:
     kept = np.ones(len(badness), bool)
     kept[bad[np.argsort(-badness[bad], kind="stable")[: int(alpha * len(badness))]]] = False
     return kept
-
-
-def excess(ratios: np.ndarray, counts: np.ndarray, ratio: float = MISFIT) -> np.ndarray:
-    """The energy ratios that are both large and beyond chance; 0 for the others.
-
-    By Wilson and Hilferty, the cube root of a chi-square over its n degrees of freedom is
-    nearly normal, of variance v = 2 / (9 n) and mean 1 - v.
-    """
-    variance = 2 / (9 * np.maximum(counts, 1))
-    by_chance = (1 - variance + SIGNIFICANT * np.sqrt(variance)) ** 3
-    return np.where(ratios > np.maximum(ratio, by_chance), ratios, 0.0)
 
 
 def peel(

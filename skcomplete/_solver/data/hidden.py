@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import Block, Blocks, RawBlock, tiles_of
+from ..._kernels.blocks import Blocks, RawBlock
+from ..._lowrank.units import Units
+from .blocks import Block, tiles_of
 from .scaling import prepare
-from .units import Units
 
 # A fit hides this share of the cells, but no more than are needed to measure an error to 0.5%.
 HIDDEN_SHARE, MAX_HIDDEN = 0.1, 30_000

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import Block, Blocks, block_cells
+from ..._kernels.blocks import Blocks, block_cells
+from .blocks import Block
 from .lines import row_counts
 from .scaling import Scaling
 

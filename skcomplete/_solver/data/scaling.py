@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks, RawBlock
 from ..._kernels.cells import Cells
+from ..._lowrank.units import MAX_VALUE, Units
 from ..settings import Settings
 from ..steps.estimate_norm import estimate_norm, subsample
-from .blocks import Block, Blocks, RawBlock, tiles_of
-from .units import MAX_VALUE, Units
+from .blocks import Block, tiles_of
 
 # A rating scale has at most this many evenly spaced levels (0 to 10 in halves)...
 MAX_LEVELS = 21

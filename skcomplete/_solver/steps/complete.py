@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks, add_sums
 from ..._kernels.cells import Cells
 from ..._kernels.simd import aligned
 from ..._kernels.threads import run
-from ..bayes.frozen import FINE_NOISE, Frozen
+from ..._lowrank.frozen import FINE_NOISE, Frozen
+from ..._lowrank.noise import column_strengths
+from ..._lowrank.packing import packed_size
+from ..._lowrank.regression import Design, Solved, line_chunks, regress
 from ..bayes.learning import ColumnFit, RowSums, Sweep, learn
-from ..bayes.noise import column_strengths
-from ..bayes.packing import packed_size
 from ..bayes.prior import LineSums
-from ..bayes.regression import Design, Solved, line_chunks, regress
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks, Tile, add_sums
+from ..data.blocks import Block, Tile
 
 
 class ColumnSums(NamedTuple):

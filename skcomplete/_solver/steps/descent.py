@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._lowrank.units import TINY
 from ..control.rank import WIDTH, Directions
 from ..control.residuals import CLIP, ResidualBlock, Residuals
-from ..data.units import TINY
 from ..settings import draw_seed
 from .filter import filter_lines
 from .power import Operator, Part, count_scales, power, times

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..._lowrank.noise import excess
 from ..control.residuals import Residuals, Tally
-from ..control.set_aside import excess, peel
+from ..control.set_aside import peel
 from ..data.blocks import Kept
 
 # A line disturbs the search for directions at this multiple of the typical energy.

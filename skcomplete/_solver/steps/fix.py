@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks
+from ..._lowrank.noise import MISFIT
+from ..._lowrank.units import MIN_RESIDUAL
 from ..bayes.learning import Sweep
 from ..bayes.state import State
 from ..control.convergence import PATIENCE, Monitor, Stop
 from ..control.extrapolate import Extrapolation, change_in_cells
 from ..control.rank import Rank
 from ..control.residuals import Residuals
-from ..control.set_aside import MISFIT, all_but_worst
-from ..data.blocks import Block, Blocks, Kept
-from ..data.units import MIN_RESIDUAL
+from ..control.set_aside import all_but_worst
+from ..data.blocks import Block, Kept
 from ..settings import Settings
 from ..structured.newton import Newton
 from .complete import complete

@@ -15,16 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks, add_sums
 from ..._kernels.jacobian import pull_back
 from ..._kernels.residuals import tally
 from ..._kernels.simd import aligned, padded
 from ..._kernels.threads import run
-from ..bayes.frozen import Frozen
+from ..._lowrank.frozen import Frozen
+from ..._lowrank.regression import Solved, regressors
 from ..bayes.learning import ColumnFit, RowSums, Sweep, learn
 from ..bayes.prior import LineSums
-from ..bayes.regression import Solved, regressors
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks, add_sums
+from ..data.blocks import Block
 
 # Lines are long from about 80 cells each way. Shorter ones differ too much from the mean one.
 LONG_LINES = 0.025

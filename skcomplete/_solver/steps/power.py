@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells
 from ..._kernels.residuals import there_and_back
 from ..._kernels.simd import aligned, padded
 from ..._kernels.threads import run
-from ..data.blocks import Blocks
-from ..data.units import COARSE_ROUNDING
+from ..._lowrank.units import COARSE_ROUNDING
 
 # The vectors are only a start, which Complete refines.
 POWER_STEPS = 4

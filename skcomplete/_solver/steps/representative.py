@@ -6,8 +6,8 @@ is far louder than they are, or when a direction has collapsed onto it.
 
 import numpy as np
 
-from ..bayes.noise import MAX_LINES
-from ..data.units import COARSE_ROUNDING
+from ..._lowrank.noise import MAX_LINES
+from ..._lowrank.units import COARSE_ROUNDING
 
 
 def representative(

@@ -5,7 +5,7 @@ The isolated ones are deleted cell by cell, in ``bayes/outliers.py``.
 
 import numpy as np
 
-from ..bayes.outliers import CROWDED
+from ..._lowrank.outliers import CROWDED
 from ..bayes.state import CELLS_PER_UNKNOWN
 from ..control.residuals import Residuals, Tally
 from ..control.set_aside import peel

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import BLOCK_CELLS, Blocks
 from ..._kernels.cells import Cells
+from ..._lowrank.units import MIN_RESIDUAL
 from ..bayes.state import State
-from ..data.blocks import BLOCK_CELLS, Block, Blocks
+from ..data.blocks import Block
 from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
-from ..data.units import MIN_RESIDUAL
 from ..settings import Settings
 from .mask import MIN_CELLS_PER_LINE, NOISE_SHARES
 

@@ -15,14 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bayes.coupling import Side, inverse_roots, pad, response
-from ..bayes.frozen import Frozen
-from ..bayes.noise import column_strengths, row_weights
-from ..bayes.packing import unpack
-from ..bayes.regression import Design, regressors
+from ..._kernels.blocks import Blocks
+from ..._lowrank.coupling import Side, inverse_roots, pad, response
+from ..._lowrank.frozen import Frozen
+from ..._lowrank.noise import column_strengths, row_weights
+from ..._lowrank.packing import unpack
+from ..._lowrank.regression import Design, regressors
+from ..._lowrank.units import TINY
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks
-from ..data.units import TINY
+from ..data.blocks import Block
 
 # The steps needed grow with the number of lines in the longest chain, over their width.
 MAX_STEPS = 2000

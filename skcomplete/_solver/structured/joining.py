@@ -9,15 +9,15 @@ is linear in the change of basis B. If the cells determine B, the guest's lines 
 
 import numpy as np
 
-from ..bayes.regression import regressors
+from ..._kernels.blocks import BLOCK_CELLS
+from ..._lowrank.regression import regressors
+from ..._lowrank.units import TINY
 from ..control.set_aside import MAX_TRUSTED_MISFIT
-from ..data.blocks import BLOCK_CELLS
 from ..data.lines import batches, count_links, fetch
-from ..data.units import TINY
 from .piece import NO_PIECE, Piece
 
 # Cells for each unknown that are enough to solve with. The sweeps will use them all.
-CELLS_PER_UNKNOWN = 20
+AMPLE_CELLS = 20
 # Rounds of reweighting, which take the weight off gross errors.
 ROUNDS = 10
 
@@ -38,7 +38,7 @@ def join(host: Piece, guest: Piece, side: int, rng: np.random.Generator) -> bool
     owners, crossed, values = _between(host, lines, side)
     if not 0 < n_unknowns <= min(len(values), np.sqrt(BLOCK_CELLS)):
         return False
-    chosen = rng.permutation(len(values))[: CELLS_PER_UNKNOWN * n_unknowns]
+    chosen = rng.permutation(len(values))[: AMPLE_CELLS * n_unknowns]
     ours = ground.means[1 - side][crossed[chosen], : host.size]
     theirs = ground.means[side][owners[chosen], : guest.size]
     targets = values[chosen] - ours[:, 0] - theirs[:, 0]

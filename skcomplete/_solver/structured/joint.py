@@ -6,11 +6,12 @@ instead in whole regions that turn together, and these draws carry that part.
 
 import numpy as np
 
-from ..bayes.noise import FREE_VARIANCE, free_variance
-from ..bayes.regression import regressors
+from ..._kernels.blocks import Blocks
+from ..._lowrank.noise import FREE_VARIANCE, free_variance
+from ..._lowrank.regression import regressors
+from ..._lowrank.units import MIN_RESIDUAL, TINY
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks
-from ..data.units import MIN_RESIDUAL, TINY
+from ..data.blocks import Block
 from ..settings import draw_seed
 from .curvature import Curvature
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks
 from ..._kernels.coupling import unite, walk
-from ..data.blocks import Block, Blocks
+from ..data.blocks import Block
 from ..data.scaling import Scaling
 
 # The mask is examined when the noise variance falls under each of these shares of the columns'

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from ..._kernels.blocks import Blocks
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks
+from ..data.blocks import Block
 from .curvature import Curvature
 
 # The damping starts here and moves by this factor. At 1, a step is no longer than a sweep's.

@@ -5,16 +5,17 @@ This is Complete in the paper's order, with Representative's test of who may joi
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells
-from ..bayes.frozen import Frozen
-from ..bayes.noise import FREE_VARIANCE, line_weights
-from ..bayes.outliers import regress_robustly
-from ..bayes.packing import pack_for_trace
-from ..bayes.regression import regressors
+from ..._lowrank.frozen import Frozen
+from ..._lowrank.noise import FREE_VARIANCE, line_weights
+from ..._lowrank.outliers import regress_robustly
+from ..._lowrank.packing import pack_for_trace
+from ..._lowrank.regression import regressors
+from ..._lowrank.units import MIN_RESIDUAL
 from ..control.set_aside import MAX_TRUSTED_MISFIT
-from ..data.blocks import Block, Blocks
+from ..data.blocks import Block
 from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
-from ..data.units import MIN_RESIDUAL
 from ..settings import Settings
 from .core import Core, best_linked
 

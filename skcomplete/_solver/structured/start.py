@@ -10,19 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells
+from ..._lowrank.pieces import in_own_piece, majority
 from ..bayes.state import State
-from ..data.blocks import Block, Blocks, Kept, tiles_of
-from ..data.lines import (
-    COLUMNS,
-    ROWS,
-    batches,
-    count_links,
-    fetch,
-    in_own_piece,
-    majority,
-    row_counts,
-)
+from ..data.blocks import Block, Kept, tiles_of
+from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch, row_counts
 from ..settings import Settings
 from .core import CoreFit, find_core
 from .joining import join, neighbours

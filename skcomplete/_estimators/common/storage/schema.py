@@ -15,6 +15,8 @@ from ...._inputs.layout import Layout, PairColumns
 from ...._inputs.mixed.codecs import Levels, Numbers, Skipped
 from ...._inputs.mixed.features import FeatureTable
 from ...._inputs.mixed.terms import Terms
+from ...._kernels.cells import Cells
+from ...._lowrank import Columns, Model, Rows
 from ...._models.groups import GroupEffects
 from ...._models.mixture.average import Mixture
 from ...._models.mixture.gaussians import Gaussians
@@ -25,7 +27,6 @@ from ...._models.ranking.trends import Trends
 from ...._models.refinement import Refinement
 from ...._models.trees.correction import Correction
 from ...._models.trees.forest import Forest
-from ...._solver import Cells, Columns, Model, Rows
 from ..records import (
     CatalogueSnapshot,
     CompleterFit,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.cells import Cells
+from .._kernels.cells import Cells
 
 # Squares of values beyond this many typical sizes overflow in the normal equations.
 MAX_VALUE = 1e100

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..bayes.noise import free_variance
-from ..bayes.regression import regressors
-from ..data.units import MIN_RESIDUAL
 from .model import Columns, Model, Rows
+from .noise import free_variance
 from .products import Positions, of_columns, of_rows, products
+from .regression import regressors
+from .units import MIN_RESIDUAL
 
 # Beyond this one, errors of six times the noise are no longer rare.
 TRUSTED_VARIANCE = 6.0

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..._kernels.moments import weighted_sums
+from .._kernels.cells import Cells
+from .._kernels.moments import weighted_sums
 from .packing import unpack
 from .regression import Design, Solved, regress
 

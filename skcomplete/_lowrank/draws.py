@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..bayes.packing import unpack
-from ..data.units import TINY
+from .._kernels.cells import Cells
 from .estimates import baseline, baseline_std, low_rank
 from .folding import fold_in
 from .model import Model
-from .seams import has_undetermined, joint_draw, undetermined
+from .packing import unpack
+from .units import TINY
+from .weak_links import has_undetermined, joint_draw, undetermined
 
 
 def draw(model: Model, cells: Cells, seed: int, row_seed: int) -> np.ndarray:

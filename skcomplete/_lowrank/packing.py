@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..data.units import TINY
+from .units import TINY
 
 # A correlation matrix's eigenvalues under this are rounding.
 ROUNDING_FLOOR = 1e-12

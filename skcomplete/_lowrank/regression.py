@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..._kernels.moments import direct_equations, pack_moments, table_equations
-from ..._kernels.residuals import cell_residuals
-from ..._kernels.simd import VECTOR_BYTES, aligned, padded_width
-from ..._kernels.solve import solve_lines
-from ..._kernels.threads import run
+from .._kernels.cells import Cells
+from .._kernels.moments import direct_equations, pack_moments, table_equations
+from .._kernels.residuals import cell_residuals
+from .._kernels.simd import VECTOR_BYTES, aligned, padded_width
+from .._kernels.solve import solve_lines
+from .._kernels.threads import run
 from .packing import pack, pack_for_trace, packed_size, places, triangle
 
 # Pivots under this share of their diagonal entry are mostly rounding error.

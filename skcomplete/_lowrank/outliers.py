@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..._kernels.threads import run
-from ..data.units import MIN_RESIDUAL
+from .._kernels.cells import Cells
+from .._kernels.threads import run
 from .frozen import Frozen
 from .regression import Design, Solved
+from .units import MIN_RESIDUAL
 
 # A gross error is this many times the noise.
 GROSS = 10.0

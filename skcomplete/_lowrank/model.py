@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..bayes.regression import regressors
-from ..data.units import MIN_RESIDUAL, Units
+from .._kernels.cells import Cells
+from .regression import regressors
+from .units import MIN_RESIDUAL, Units
 
 
 class _PerLine:
@@ -109,3 +110,13 @@ class Model(ColumnModel):
     piece_rows: np.ndarray
     piece_columns: np.ndarray
     misfit_limit: float  # rows that fit worse are not trusted
+
+
+def count_feature(counts: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    low, high, mean, spread = terms
+    return (np.log1p(counts).clip(low, high) - mean) / spread
+
+
+def row_scales(cells: Cells) -> np.ndarray:
+    """What the sum of a row's loadings is multiplied by."""
+    return 1 / np.sqrt(np.maximum(cells.counts, 1))

@@ -26,6 +26,13 @@ MAX_RIDGE_STRENGTH = 4.0
 MAX_ROW_WEIGHT = 1.5
 # A variance of this many times the noise is that of a move which the cells leave free.
 FREE_VARIANCE = 1e4
+# No direction's prior variance is let fall under this share of the noise, so that one
+# that has vanished can come back.
+NOISE_FLOOR = 1e-3
+# A line no longer counts as fitting at this multiple of the typical energy...
+MISFIT = 2.2
+# ...if that is also this many standard deviations beyond what chance gives so few cells.
+SIGNIFICANT = 4.0
 # The square of float64's rounding.
 MIN_NOISE = 1e-32
 
@@ -97,3 +104,14 @@ def usual_variance(variances: np.ndarray) -> float:
     return float(
         np.minimum(variances, TOLERATED * np.partition(variances, quartile)[quartile]).mean()
     )
+
+
+def excess(ratios: np.ndarray, counts: np.ndarray, ratio: float = MISFIT) -> np.ndarray:
+    """The energy ratios that are both large and beyond chance; 0 for the others.
+
+    By Wilson and Hilferty, the cube root of a chi-square over its n degrees of freedom is
+    nearly normal, of variance v = 2 / (9 n) and mean 1 - v.
+    """
+    variance = 2 / (9 * np.maximum(counts, 1))
+    by_chance = (1 - variance + SIGNIFICANT * np.sqrt(variance)) ** 3
+    return np.where(ratios > np.maximum(ratio, by_chance), ratios, 0.0)

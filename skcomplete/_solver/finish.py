@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from ..bayes.learning import Sweep
-from ..bayes.packing import pack
-from ..bayes.pattern import Pattern
-from ..bayes.prior import Prior
-from ..bayes.regression import regressors
-from ..bayes.state import State
-from ..control.set_aside import excess, judge
-from ..data.blocks import Blocks, RawBlock, tile_spans
-from ..data.scaling import Scaling
-from ..data.units import MIN_RESIDUAL
-from ..settings import Settings
-from .folding import Regressed, regress_rows
-from .model import ColumnModel, Columns, Model, Rows
-from .seams import has_undetermined, undetermined
+from .._kernels.blocks import Blocks, RawBlock
+from .._lowrank.folding import Regressed, regress_rows
+from .._lowrank.model import ColumnModel, Columns, Model, Rows
+from .._lowrank.noise import excess
+from .._lowrank.packing import pack
+from .._lowrank.regression import regressors
+from .._lowrank.units import MIN_RESIDUAL
+from .._lowrank.weak_links import has_undetermined, undetermined
+from .bayes.learning import Sweep
+from .bayes.pattern import Pattern
+from .bayes.prior import Prior
+from .bayes.state import State
+from .control.set_aside import judge
+from .data.blocks import tile_spans
+from .data.scaling import Scaling
+from .settings import Settings
 
 # Cells that are drawn to tell how much of the matrix is undetermined.
 N_PROBES = 2000

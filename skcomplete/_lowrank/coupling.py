@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..._kernels.coupling import respond
-from ..._kernels.simd import aligned, padded
-from ..._kernels.threads import run
+from .._kernels.cells import Cells
+from .._kernels.coupling import respond
+from .._kernels.simd import aligned, padded
+from .._kernels.threads import run
 from .packing import ROUNDING_FLOOR
 
 

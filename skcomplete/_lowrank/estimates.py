@@ -5,12 +5,12 @@ Undetermined cells get the baseline. ``at`` is as in ``products.py``.
 
 import numpy as np
 
-from ..bayes.packing import multiplicities, pack, triangle
-from ..bayes.regression import regressors
-from ..data.units import COARSE_ROUNDING
 from .model import Columns, Model, Rows
+from .packing import multiplicities, pack, triangle
 from .products import Positions, of_columns, products
-from .seams import has_undetermined, joint_variance, undetermined
+from .regression import regressors
+from .units import COARSE_ROUNDING
+from .weak_links import has_undetermined, joint_variance, undetermined
 
 
 def estimate(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:

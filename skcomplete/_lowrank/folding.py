@@ -5,21 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.cells import Cells
-from ..bayes.coupling import Side, inverse_roots, pad, response
-from ..bayes.frozen import Frozen
-from ..bayes.noise import column_strengths, line_weights
-from ..bayes.outliers import CROWDED, GROSS, regress_robustly
-from ..bayes.packing import ROUNDING_FLOOR, pack_for_trace, unpack
-from ..bayes.pattern import count_feature, row_scales
-from ..bayes.prior import NOISE_FLOOR
-from ..bayes.regression import Solved, regressors
-from ..control.set_aside import MISFIT, excess
-from ..data.lines import in_own_piece
-from ..data.units import MAX_VALUE, MIN_RESIDUAL, TINY, Units
+from .._kernels.cells import Cells
+from .coupling import Side, inverse_roots, pad, response
 from .estimates import estimate, estimate_std
-from .model import ColumnModel, Columns, Model, Rows
+from .frozen import Frozen
+from .model import ColumnModel, Columns, Model, Rows, count_feature, row_scales
+from .noise import MISFIT, NOISE_FLOOR, column_strengths, excess, line_weights
+from .outliers import CROWDED, GROSS, regress_robustly
+from .packing import ROUNDING_FLOOR, pack_for_trace, unpack
+from .pieces import in_own_piece
 from .products import of_columns
+from .regression import Solved, regressors
+from .units import MAX_VALUE, MIN_RESIDUAL, TINY, Units
 
 # A covariance is cut down to this, to fit float32.
 MAX_VARIANCE = 1e37

@@ -1,1 +1,0 @@
-"""A fitted model: making it, regressing new lines on it, estimates and draws."""
