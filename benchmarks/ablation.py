@@ -7,11 +7,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from skcomplete._solver.control.rank import Pruned, Rank
 from skcomplete._solver.fitted import seams
 
 from skcomplete import RegularMatrixCompleter
 from skcomplete._solver.bayes import outliers
-from skcomplete._solver.control.rank import Pruned, Rank
 from skcomplete._solver.data.blocks import Kept
 from skcomplete._solver.steps import descent, fix
 from skcomplete._solver.structured.newton import Newton

@@ -32,10 +32,11 @@ SOLVER_LAYERS = [
     "solution",
     "selection",
     "loop",
-    "trial",
     "steps",
+    "problem",
     "structured",
-    "control",
+    "axes",
+    "fit",
     "bayes",
     "data",
 ]

@@ -20,6 +20,8 @@ LINE_COST = 60
 # their number and their size relative to the cells.
 MAX_SCATTER_CHUNKS = 8
 SCATTER_CELLS_PER_COLUMN = 32
+# To the kernels, this says that every cell has weight 1.
+NO_WEIGHTS = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,14 @@ class Cells:
 
     def with_values(self, values: np.ndarray) -> "Cells":
         return Cells(self.indptr, self.indices, values, self.n_columns)
+
+    def weights_from(self, few: "Cells") -> np.ndarray:
+        """A weight for every cell: its value among the ``few``, or else 1."""
+        if few.size == 0:
+            return NO_WEIGHTS
+        weights = np.ones(self.size, np.float32)
+        _overwrite(self.indptr, self.indices, few.indptr, few.indices, few.values, weights)
+        return weights
 
     def positions(self, rows: np.ndarray) -> np.ndarray:
         """Where the cells of these rows are stored."""
@@ -147,6 +157,13 @@ class Cells:
         return self.split(min(most - most % 2, MAX_SCATTER_CHUNKS))
 
 
+def stack(parts: list[Cells]) -> Cells:
+    """The rows of all the parts, in order."""
+    indptr = np.append(0, np.cumsum(np.concatenate([part.counts for part in parts])))
+    indices, values = zip(*((part.indices, part.values) for part in parts), strict=True)
+    return Cells(indptr, np.concatenate(indices), np.concatenate(values), parts[0].n_columns)
+
+
 class NarrowCells(Cells):
     """Cells kept with the smallest indices that will do. Those made from them suit the kernels."""
 
@@ -187,6 +204,24 @@ def _place(
             write(cursors, column, at + 1)
             write(out_rows, at, row)
             write(out_values, at, read(values, cell))
+
+
+@kernel
+def _overwrite(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    few_indptr: np.ndarray,
+    few_indices: np.ndarray,
+    few_values: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(indptr) - 1):
+        cell, stop = read(indptr, row), read(indptr, row + 1)
+        for few in range(read(few_indptr, row), read(few_indptr, row + 1)):
+            while cell < stop and read(indices, cell) < read(few_indices, few):
+                cell += 1
+            if cell < stop and read(indices, cell) == read(few_indices, few):
+                write(out, cell, read(few_values, few))
 
 
 def _ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from .simd import add, fma, lanes, load, multiply, read, splat, store, total, wr
 def respond(
     indptr: np.ndarray,
     indices: np.ndarray,
+    cell_weights: np.ndarray,
     shocks: np.ndarray,
     design: np.ndarray,
     weights: np.ndarray,
@@ -24,13 +25,13 @@ def respond(
     """Let each row undo what it can of a move of the columns, and of shocks to its cells.
 
     With w, b and D the columns' ``design``, ``weights`` and ``moves``, and p, a and R the row's
-    ``own`` regressors, ``own_weights`` and ``roots``:
+    ``own`` regressors, ``own_weights`` and ``roots``, and c the cell's weight:
 
-        response = -R'R  sum over its cells of  b w (p . D + shock)
-        pulls[column] += a p (w . response + shock)
+        response = -R'R  sum over its cells of  c b w (p . D + shock)
+        pulls[column] += c a p (w . response + shock)
 
-    ``shocks`` and ``pulls`` may be empty. Tables are padded alike, and ``roots`` holds one line
-    for each parameter of each row. ``scratch`` is one line.
+    ``cell_weights``, ``shocks`` and ``pulls`` may be empty. Tables are padded alike, and ``roots``
+    holds one line for each parameter of each row. ``scratch`` is one line.
     """
     width, step, zero = design.shape[1], lanes(design), splat(design, 0)
     size, shocked = len(roots) // max(len(own), 1), len(shocks) > 0
@@ -45,6 +46,7 @@ def respond(
             for at in range(0, width, step):
                 terms = fma(load(own, here + at), load(moves, there + at), terms)
             change = total(terms) + (read(shocks, cell) if shocked else 0.0)
+            change *= read(cell_weights, cell) if len(cell_weights) else 1.0
             factor = splat(design, change * read(weights, column))
             for at in range(0, width, step):
                 store(scratch, at, fma(factor, load(design, there + at), load(scratch, at)))
@@ -61,6 +63,7 @@ def respond(
             for at in range(0, width, step):
                 terms = fma(load(responses, here + at), load(design, there + at), terms)
             change = total(terms) + (read(shocks, cell) if shocked else 0.0)
+            change *= read(cell_weights, cell) if len(cell_weights) else 1.0
             factor = splat(design, change * read(own_weights, row))
             for at in range(0, width, step):
                 store(pulls, there + at, fma(factor, load(own, here + at), load(pulls, there + at)))

@@ -10,6 +10,7 @@ from .simd import AHEAD, add, fma, lanes, load, prefetch, read, splat, store, to
 def pull_back(
     indptr: np.ndarray,
     indices: np.ndarray,
+    weights: np.ndarray,
     residuals: np.ndarray,
     factors: np.ndarray,
     rows: np.ndarray,
@@ -24,7 +25,8 @@ def pull_back(
     """Add ``E columns`` to ``by_row``, and ``E' rows`` to ``by_column``.
 
     On the cells, E is ``row_moves columns' + rows column_moves'``; or, unless they are empty, the
-    ``residuals`` times their row's factor. All tables are padded alike.
+    ``residuals`` times their row's factor. Either is times the cells' ``weights``, if they have
+    any. All tables are padded alike.
 
     Columns are visited ``panel`` at a time, so that their tables stay in the cache. ``cursors``
     start at each row's first cell. Two cells are taken at once; a last odd one comes again as 0.
@@ -51,6 +53,8 @@ def pull_back(
                         b1 = fma(own, load(column_moves, b + at), b1)
                         at += step
                     of_a, of_b = total(add(a0, a1)), total(add(b0, b1))
+                if len(weights):
+                    of_a, of_b = of_a * read(weights, cell), of_b * read(weights, other)
                 first, second = splat(columns, of_a), splat(columns, of_b if other > cell else 0)
                 if panel >= len(columns) and cell + AHEAD // 2 < end:
                     c = read(indices, cell + AHEAD // 2) * width

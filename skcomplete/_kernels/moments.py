@@ -8,6 +8,8 @@ are the first ``size`` entries, and its target is ``s * value - design[size]``.
 Symmetric matrices are packed: the lower triangle, row by row. A line's equations
 are the packed moments of ``(regressors, target)``: the Gram matrix, then the
 right-hand side, then the target's energy.
+
+Each cell may have a weight of its own too. Empty ``weights`` stand for ones.
 """
 
 import numpy as np
@@ -60,6 +62,7 @@ def table_equations(
     indptr: np.ndarray,
     indices: np.ndarray,
     values: np.ndarray,
+    weights: np.ndarray,
     design: np.ndarray,
     table: np.ndarray,
     size: int,
@@ -84,7 +87,11 @@ def table_equations(
             fourth = cell + 3 if cell + 3 < last else last
             a, b = read(indices, cell), read(indices, second)
             c, d = read(indices, third), read(indices, fourth)
-            of_b, of_c, of_d = second - cell, third - second, fourth - third
+            of_a, of_b = np.float32(1), np.float32(second - cell)
+            of_c, of_d = np.float32(third - second), np.float32(fourth - third)
+            if len(weights):
+                of_a, of_b = read(weights, cell), of_b * read(weights, second)
+                of_c, of_d = of_c * read(weights, third), of_d * read(weights, fourth)
             later = fourth + (AHEAD // 6 if width > 2 * step else AHEAD // 2)
             e = f = g = h = a
             if later + 3 <= end:
@@ -96,19 +103,19 @@ def table_equations(
                 prefetch(table, f * width + at)
                 prefetch(table, g * width + at)
                 prefetch(table, h * width + at)
-                sums = fma(
-                    splat(out, of_b), load(table, b * width + at), load(table, a * width + at)
-                )
+                sums = fma(splat(out, of_a), load(table, a * width + at), load(out, target + at))
+                sums = fma(splat(out, of_b), load(table, b * width + at), sums)
                 sums = fma(splat(out, of_c), load(table, c * width + at), sums)
                 sums = fma(splat(out, of_d), load(table, d * width + at), sums)
-                store(out, target + at, add(load(out, target + at), sums))
+                store(out, target + at, sums)
                 at += step
             a, b, c, d, at = a * narrow, b * narrow, c * narrow, d * narrow, 0
             w = read(values, cell) * read(design, a + size + 1)
-            x = read(values, second) * read(design, b + size + 1) * of_b
-            y = read(values, third) * read(design, c + size + 1) * of_c
-            z = read(values, fourth) * read(design, d + size + 1) * of_d
-            energy += w * w + x * x + y * y + z * z
+            x = read(values, second) * read(design, b + size + 1)
+            y = read(values, third) * read(design, c + size + 1)
+            z = read(values, fourth) * read(design, d + size + 1)
+            energy += of_a * w * w + of_b * x * x + of_c * y * y + of_d * z * z
+            w, x, y, z = of_a * w, of_b * x, of_c * y, of_d * z
             while at < narrow:
                 prefetch(design, e * narrow + at)
                 prefetch(design, f * narrow + at)
@@ -132,6 +139,7 @@ def direct_equations(
     indptr: np.ndarray,
     indices: np.ndarray,
     values: np.ndarray,
+    weights: np.ndarray,
     design: np.ndarray,
     size: int,
     scratch: np.ndarray,
@@ -153,12 +161,14 @@ def direct_equations(
             for cell in range(start, min(start + batch, stop)):
                 source = read(indices, cell) * width
                 at, later = 0, read(indices, min(cell + batch + AHEAD // 2, end)) * width
+                root = np.sqrt(read(weights, cell)) if len(weights) else np.float32(1)
                 while at < width:
                     prefetch(design, later + at)
-                    store(scratch, last + at, load(design, source + at))
+                    scaled = multiply(splat(design, root), load(design, source + at))
+                    store(scratch, last + at, scaled)
                     at += step
                 value = read(values, cell) * read(design, source + size + 1)
-                write(scratch, last + size, value - read(design, source + size))
+                write(scratch, last + size, root * (value - read(design, source + size)))
                 last += width
             for a in range(0, size + 1, 4):  # four rows of the Gram matrix stay in registers
                 for b in range(0, min(a + 4, size + 1), step):

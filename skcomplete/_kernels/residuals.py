@@ -1,4 +1,4 @@
-"""Passes that compute residuals, tally them and multiply by them."""
+"""Passes that compute residuals, weigh cells by them and multiply by them."""
 
 import numpy as np
 
@@ -18,12 +18,18 @@ from .simd import (
     write,
 )
 
+# A residual is cut down to this, to fit float32.
+LARGEST = 1e30
+# The bits of a positive float64, read as an integer, are its logarithm on this scale, to 0.04.
+BITS_OF_ONE, LOG_PER_BIT = (1023 - 0.057) * 2.0**52, np.log(2) / 2.0**52
+
 
 @kernel
 def cell_residuals(
     indptr: np.ndarray,
     indices: np.ndarray,
     values: np.ndarray,
+    weights: np.ndarray,
     design: np.ndarray,
     size: int,
     own: np.ndarray,
@@ -32,7 +38,8 @@ def cell_residuals(
 ) -> None:
     """Weighted residuals: their energy per line and, unless ``out`` is empty, each one.
 
-    ``design`` is as in ``moments``; ``own`` holds ``(offset, factors, 1)``, padded.
+    ``design`` is as in ``moments``; ``own`` holds ``(offset, factors, 1)``, padded. The cells' own
+    ``weights`` count in the energy alone.
     """
     width, step, keep = design.shape[1], lanes(design), len(out) > 0
     for line in range(len(own)):
@@ -48,42 +55,74 @@ def cell_residuals(
                 terms = fma(load(own, line * width + at), load(design, source + at), terms)
                 at += step
             residual = read(values, cell) * read(design, source + size + 1) - total(terms)
-            energy += residual * residual
+            energy += (read(weights, cell) if len(weights) else 1.0) * residual * residual
             if keep:
-                write(out, cell, residual)
+                write(out, cell, min(max(residual, -LARGEST), LARGEST))
         write(energies, line, energy)
 
 
 @kernel
-def tally(
+def log_sums(
     indptr: np.ndarray,
     indices: np.ndarray,
     residuals: np.ndarray,
-    rows_kept: np.ndarray,
-    columns_kept: np.ndarray,
-    clip: float,
-    large: float,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    cap: float,
     by_row: np.ndarray,
     by_column: np.ndarray,
 ) -> None:
-    """Add up ``(cells, clipped energy, large residuals)`` against the kept lines."""
+    """Add up each line's logarithms ``min(log(residual^2 + u + v), cap + s + t)``.
+
+    ``rows`` holds ``(u, s, a)`` for each, and ``columns`` holds ``(v, t, b)``. A row sums b, and b
+    times the logarithm less t. A column does the same with a and s.
+    """
     for row in range(len(by_row)):
-        n_cells = energy = n_large = 0.0
-        row_kept = read(rows_kept, row)
+        u, s, a = read(rows, 3 * row), read(rows, 3 * row + 1), read(rows, 3 * row + 2)
+        count = logs = 0.0
         for cell in range(read(indptr, row), read(indptr, row + 1)):
-            column, size = read(indices, cell), abs(read(residuals, cell))
-            square, is_large = min(size, clip) ** 2, 1.0 if size > large else 0.0
-            kept = read(columns_kept, column)
-            n_cells += kept
-            energy += kept * square
-            n_large += kept * is_large
-            at = 3 * column
-            write(by_column, at, read(by_column, at) + row_kept)
-            write(by_column, at + 1, read(by_column, at + 1) + row_kept * square)
-            write(by_column, at + 2, read(by_column, at + 2) + row_kept * is_large)
-        write(by_row, 3 * row, n_cells)
-        write(by_row, 3 * row + 1, energy)
-        write(by_row, 3 * row + 2, n_large)
+            at, residual = read(indices, cell), np.float64(read(residuals, cell))
+            v, t, b = read(columns, 3 * at), read(columns, 3 * at + 1), read(columns, 3 * at + 2)
+            bits = np.float64(residual * residual + u + v).view(np.int64)
+            log = min((bits - BITS_OF_ONE) * LOG_PER_BIT, cap + s + t)
+            count, logs = count + b, logs + b * (log - t)
+            write(by_column, 2 * at, read(by_column, 2 * at) + a)
+            write(by_column, 2 * at + 1, read(by_column, 2 * at + 1) + a * (log - s))
+        write(by_row, 2 * row, count)
+        write(by_row, 2 * row + 1, logs)
+
+
+@kernel
+def weigh_cells(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    residuals: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    limit: float,
+    out: np.ndarray,
+    by_row: np.ndarray,
+    by_column: np.ndarray,
+) -> None:
+    """Give each cell the weight ``c = min(1, limit / (a b residual^2))^2``.
+
+    Here a and b are the weights of the ``rows`` and the ``columns``. Each line adds up c, and
+    ``c residual^2`` times the weight of the line that it crosses.
+    """
+    for row in range(len(by_row)):
+        own, count, energy = read(rows, row), 0.0, 0.0
+        for cell in range(read(indptr, row), read(indptr, row + 1)):
+            column, residual = read(indices, cell), np.float64(read(residuals, cell))
+            other, square, weight = read(columns, column), residual * residual, 1.0
+            if own * other * square > limit:
+                weight = (limit / (own * other * square)) ** 2
+            write(out, cell, weight)
+            count, energy = count + weight, energy + weight * square * other
+            at = 2 * column
+            write(by_column, at, read(by_column, at) + weight)
+            write(by_column, at + 1, read(by_column, at + 1) + weight * square * own)
+        write(by_row, 2 * row, count)
+        write(by_row, 2 * row + 1, energy)
 
 
 @kernel
@@ -91,7 +130,6 @@ def there_and_back(
     indptr: np.ndarray,
     indices: np.ndarray,
     values: np.ndarray,
-    factor: np.float32,
     low: np.float32,
     high: np.float32,
     salt: int,
@@ -103,7 +141,7 @@ def there_and_back(
 ) -> None:
     """``by_row = D A table`` and, unless it is empty, ``by_column += A' D by_row``.
 
-    ``A`` holds the values times ``factor``, clipped to ``[low, high]``, and ``D`` the row scales.
+    ``A`` holds the values, clipped to ``[low, high]``, and ``D`` the row scales.
     With a ``salt`` other than 0, each cell gets a random sign, the same in every call.
     ``scratch`` is as long as the longest row.
     """
@@ -112,7 +150,7 @@ def there_and_back(
     for row in range(len(by_row)):
         start, stop = read(indptr, row), read(indptr, row + 1)
         for cell in range(start, stop):
-            write(scratch, cell - start, min(max(factor * read(values, cell), low), high))
+            write(scratch, cell - start, min(max(read(values, cell), low), high))
         for cell in range(start, stop if salt else start):
             key = np.uint64(cell + salt) * mixer
             key = ((key ^ (key >> np.uint64(32))) * mixer) >> np.uint64(63)

@@ -33,6 +33,7 @@ def inverse_roots(matrices: np.ndarray) -> np.ndarray:
 
 def response(
     cells: Cells,
+    weights: np.ndarray,
     rows: Side,
     roots: np.ndarray,
     columns: Side,
@@ -48,7 +49,7 @@ def response(
         responses.reshape(n_moves, cells.n_rows, width),
         pulls.reshape(n_moves, n_columns * pull, width),
     )
-    matrix = cells.indptr, cells.indices, np.empty(0) if shocks is None else shocks
+    matrix = cells.indptr, cells.indices, weights, np.empty(0) if shocks is None else shocks
 
     def one(at: int) -> None:
         out = np.empty(width), result.rows[at], result.pulls[at]

@@ -7,14 +7,12 @@ import numpy as np
 
 from .._kernels.cells import Cells
 from .coupling import Side, inverse_roots, pad, response
-from .estimates import estimate, estimate_std
 from .frozen import Frozen
 from .model import ColumnModel, Columns, Model, Rows, count_feature, row_scales
-from .noise import MISFIT, NOISE_FLOOR, column_strengths, excess, line_weights
-from .outliers import CROWDED, GROSS, regress_robustly
+from .noise import NOISE_FLOOR, column_strengths, excess, line_weights
+from .outliers import regress_robustly
 from .packing import ROUNDING_FLOOR, pack_for_trace, unpack
 from .pieces import in_own_piece
-from .products import of_columns
 from .regression import Solved, regressors
 from .units import MAX_VALUE, MIN_RESIDUAL, TINY, Units
 
@@ -80,13 +78,12 @@ def regress_rows(
         prior_means += cells.sum_by_row(columns.pulls[touched]) * row_scales(cells)[:, None]
     if features is not None and len(model.row_effects):
         prior_means += features @ model.row_effects
-    solved, ignored, crowded = regress_robustly(
-        cells, frozen, prior_means, uncertainty or model.partial, model.deletes_outliers
-    )
+    invert = uncertainty or model.partial
+    solved, of_cells = regress_robustly(cells, frozen, prior_means, invert, model.outlier_limit)
     _with_short_rows(solved, cells, frozen, prior_means)
 
-    n_ignored = np.diff(np.searchsorted(ignored, cells.indptr))
-    counts = frozen.counts(cells) - n_ignored
+    ignored = np.flatnonzero(of_cells < 1 / 2)
+    counts = frozen.counts(cells) - np.diff(np.searchsorted(ignored, cells.indptr))
     distances = (solved.energies + solved.penalties) / model.noise
     weights = line_weights(counts, distances, model.row_t_dof, model.point_estimates)
     misfits, residual_dof = np.zeros(cells.n_rows), counts
@@ -98,15 +95,12 @@ def regress_rows(
         variances = solved.inverses @ pack_for_trace(model.column_moments)
         conditioned = model.rank + model.center >= model.beta**2 * counts * variances
         residual_dof, misfits = conditioned * residual_dof, excess(ratios, residual_dof)
-        # If the rest of a row does not fit either, its gross errors were not isolated.
-        misfits += (misfits > 0) * n_ignored * GROSS**2 / np.maximum(counts, 1)
-        misfits[crowded] = np.maximum(ratios[crowded], MISFIT)
         if uncertainty:
             largest = np.maximum(solved.inverses.max(axis=1), TINY**2)
             scales = np.minimum(model.noise / weights, MAX_VARIANCE / largest)[:, None]
             covariances = np.empty(solved.inverses.shape, np.float32)
             np.multiply(solved.inverses, scales, out=covariances, casting="same_kind")
-    draws = _responses(cells, ignored, frozen, solved.means, columns.draws[touched])
+    draws = _responses(cells, of_cells, frozen, solved.means, columns.draws[touched])
     regressed = Regressed(
         solved.means, covariances, weights, counts, misfits, residual_dof, pieces, draws
     )
@@ -123,7 +117,7 @@ def _with_short_rows(solved: Solved, cells: Cells, frozen: Frozen, prior_means: 
         return
     factor, invert = SHORT_ROW_NOISE / frozen.noise, solved.inverses is not None
     looser = replace(frozen, ridge=factor * frozen.ridge, noise=SHORT_ROW_NOISE)
-    again = looser.regress(cells.take(short), slice(0, len(short)), prior_means[short], invert)
+    again = looser.regress(cells.take(short), prior_means[short], invert)
     solved.means[short], solved.energies[short] = again.means, 0
     solved.penalties[short] = again.penalties / factor
     if solved.inverses is not None and again.inverses is not None:
@@ -134,8 +128,6 @@ def refit_columns(
     model: Model, positions: np.ndarray, by_column: Cells, rows: Rows, expected: Expected | None
 ) -> Columns:
     """Regress some columns on the rows again. Position -1 is a new column."""
-    if model.deletes_outliers:
-        by_column = _without_spikes(model, positions, by_column, rows)
     new = positions < 0
     columns = model.columns.take(np.maximum(positions, 0))
     for name, array in vars(columns).items():
@@ -156,31 +148,14 @@ def refit_columns(
         part = cells.take(np.flatnonzero(chosen))
         frozen = _freeze(model, rows, touched, rows.trusted, ridge)
         prior_means = columns.prior_means[chosen]
-        solved, ignored, _ = regress_robustly(
-            part, frozen, prior_means, True, model.deletes_outliers
-        )
-        columns.draws[chosen] = _responses(part, ignored, frozen, solved.means, rows.draws[touched])
+        solved, weights = regress_robustly(part, frozen, prior_means, True, model.outlier_limit)
+        columns.draws[chosen] = _responses(part, weights, frozen, solved.means, rows.draws[touched])
         variances = model.noise * column_strengths(columns.weights[chosen])
         columns.means[chosen] = solved.means
         columns.covariances[chosen] = solved.inverses * variances[:, None]
         residual_dof = part.counts - solved.effective_dof(ridge, part.counts, model.center)
         columns.trusted[chosen] |= (residual_dof >= 1) & columns.support[chosen]
     return columns
-
-
-def _without_spikes(model: Model, positions: np.ndarray, by_column: Cells, rows: Rows) -> Cells:
-    """Judged by the model so far, since a column of few cells would bend to fit one."""
-    owners = by_column.cell_rows()
-    at = by_column.indices.astype(np.int64), positions[owners].astype(np.int64)
-    misses = np.abs(by_column.values - estimate(model, rows, at))
-    scales = of_columns(model.columns.scales, model.average_column.scales, at)
-    far = np.flatnonzero(misses > GROSS * np.sqrt(model.noise) * scales)
-    if len(far) == 0:
-        return by_column
-    far = far[misses[far] > GROSS * estimate_std(model, rows, (at[0][far], at[1][far]))]
-    allowed = np.maximum(CROWDED * by_column.counts, 1)
-    isolated = np.bincount(owners[far], minlength=len(allowed)) <= allowed
-    return by_column.keep(~np.isin(np.arange(by_column.size), far[isolated[owners[far]]]))
 
 
 def _within_pieces(cells: Cells, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Cells]:
@@ -192,17 +167,17 @@ def _within_pieces(cells: Cells, pieces: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _responses(
-    cells: Cells, ignored: np.ndarray, frozen: Frozen, means: np.ndarray, draws: np.ndarray
+    cells: Cells, weights: np.ndarray, frozen: Frozen, means: np.ndarray, draws: np.ndarray
 ) -> np.ndarray:
     """How each row's regression follows each of the draws of the lines that it crosses."""
     if draws.shape[1] == 0 or cells.size == 0:
         return np.zeros((cells.n_rows, *draws.shape[1:]))
-    cells = cells.keep(~np.isin(np.arange(cells.size), ignored))
-    roots = pad(inverse_roots(frozen.grams(cells) + frozen.ridge).reshape(-1, len(frozen.ridge)))
+    size, moves = len(frozen.ridge), pad(draws.transpose(1, 0, 2))
+    roots = pad(inverse_roots(frozen.grams(cells, weights) + frozen.ridge).reshape(-1, size))
     rows = Side(pad(regressors(means, frozen.center)), np.ones(len(means)))
     columns = Side(pad(regressors(frozen.means, frozen.center)), frozen.weights)
-    moved = response(cells, rows, roots, columns, pad(draws.transpose(1, 0, 2)), pull=False).rows
-    return np.ascontiguousarray(moved[..., : len(frozen.ridge)].transpose(1, 0, 2))
+    moved = response(cells, weights, rows, roots, columns, moves, pull=False).rows
+    return np.ascontiguousarray(moved[..., :size].transpose(1, 0, 2))
 
 
 def _freeze(
@@ -212,7 +187,9 @@ def _freeze(
     kept: np.ndarray,
     ridge: np.ndarray,
 ) -> Frozen:
-    weights = lines.weights[touched] if model.weighted else np.ones_like(lines.weights[touched])
+    weights = lines.weights[touched]
+    if isinstance(lines, Rows) and not model.weighted:
+        weights = np.ones_like(weights)
     if model.partial:
         weights = weights * kept[touched]
     covariances = None if model.point_estimates else lines.covariances

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._kernels.cells import Cells
+from .._kernels.cells import NO_WEIGHTS, Cells
 from .._kernels.moments import weighted_sums
 from .packing import unpack
 from .regression import Design, Solved, regress
@@ -31,8 +31,6 @@ class Frozen:
     # Where each column is in `covariances`, if those are of more columns than the others.
     # They are then read in place, which is quicker for a few rows than laying them out.
     lookup: np.ndarray | None = None
-    # The weights by which errors count as gross, if columns that do not anchor are checked too.
-    own_weights: np.ndarray | None = None
 
     @cached_property
     def design(self) -> Design:
@@ -43,21 +41,17 @@ class Frozen:
     def unweighted(self) -> Design:
         return Design.of(self.means, None, np.ones(len(self.means)), self.center, self.dtype)
 
-    def regress(self, cells: Cells, at: slice, prior_means: np.ndarray, invert: bool) -> Solved:
-        equations = self.design.equations(cells, at)
-        if self.lookup is not None and self.covariances is not None:
-            self.design.add_uncertainty(equations, self._summed(cells.span(at)))
-        solved = regress(equations, self.ridge, prior_means, invert)
+    def regress(
+        self, cells: Cells, prior_means: np.ndarray, invert: bool, weights: np.ndarray = NO_WEIGHTS
+    ) -> Solved:
+        solved = regress(self._equations(cells, weights), self.ridge, prior_means, invert)
         if self.noise < FINE_NOISE:
-            return solved._replace(energies=self.design.energies(cells, at, solved.means))
+            return solved._replace(energies=self.design.energies(cells, solved.means, weights))
         return solved
 
-    def grams(self, cells: Cells) -> np.ndarray:
+    def grams(self, cells: Cells, weights: np.ndarray) -> np.ndarray:
         """Each row's normal matrix, without the ridge."""
-        equations = self.design.equations(cells, slice(0, cells.n_rows))
-        if self.lookup is not None and self.covariances is not None:
-            self.design.add_uncertainty(equations, self._summed(cells))
-        return unpack(equations, len(self.ridge))
+        return unpack(self._equations(cells, weights), len(self.ridge))
 
     def counts(self, cells: Cells) -> np.ndarray:
         """Each row's cells in columns that anchor."""
@@ -65,11 +59,12 @@ class Frozen:
             return cells.counts
         return np.diff(np.append(0, np.cumsum(self.weights[cells.indices] > 0))[cells.indptr])
 
-    def _summed(self, cells: Cells) -> np.ndarray:
-        assert self.lookup is not None and self.covariances is not None
-        table = np.ascontiguousarray(self.covariances)
-        sums = np.zeros((cells.n_rows, table.shape[1]))
-        weighted_sums(
-            cells.indptr, self.lookup[cells.indices], self.weights[cells.indices], table, sums
-        )
-        return sums
+    def _equations(self, cells: Cells, weights: np.ndarray) -> np.ndarray:
+        equations = self.design.equations(cells, weights)
+        if self.lookup is not None and self.covariances is not None:
+            table = np.ascontiguousarray(self.covariances)
+            sums = np.zeros((cells.n_rows, table.shape[1]))
+            weights = self.weights[cells.indices] * (weights if len(weights) else 1)
+            weighted_sums(cells.indptr, self.lookup[cells.indices], weights, table, sums)
+            self.design.add_uncertainty(equations, sums)
+        return equations

@@ -44,7 +44,7 @@ class Columns(_PerLine):
     support: np.ndarray  # not set aside
     trusted: np.ndarray  # fitting, and determined by its cells
     pieces: np.ndarray  # lines of different pieces have factors in different bases
-    draws: np.ndarray  # columns by draws by parameters: moves made together; none without seams
+    draws: np.ndarray  # columns by draws by parameters: moves made together; if links are weak
     lifted: np.ndarray  # whether the baseline adds the row's offset
 
     @property
@@ -70,7 +70,7 @@ class ColumnModel:
     center: bool
     partial: bool
     beta: float
-    deletes_outliers: bool
+    outlier_limit: float  # the squared residual from which a typical line's cell loses weight
     weighted: bool  # whether rows' weights count in a column's regression, or only in the std
     value_range: tuple[float, float] | None
     noise_std: float

@@ -1,133 +1,103 @@
-"""Sparsify within a row: find the isolated gross errors, and regress without them.
+"""The rule for bad data: a line counts by its variance, and a cell is judged against its lines.
 
-One gross error bends a row's fit until all its residuals look large. So the worst cell
-is taken out, with any others that stand out of the row, and the row is regressed again,
-a few times over. If the rest then fits, the cells taken out are ignored. If not, the row
-has too many, and is left as it was.
+Here it serves lines that are regressed on their own. The solver's Filter and Sparsify apply it to
+rows and columns at once.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._kernels.cells import Cells
+from .._kernels.cells import NO_WEIGHTS, Cells
 from .._kernels.threads import run
 from .frozen import Frozen
-from .regression import Design, Solved
-from .units import MIN_RESIDUAL
+from .regression import Solved
 
-# A gross error is this many times the noise.
-GROSS = 10.0
-# A line is crowded with them beyond this share of its cells. Fewer are isolated.
-CROWDED = 0.25
-# A row is given up after this many regressions.
-MAX_ROUNDS = 12
+# A cell starts to lose weight once its squared residual is this many times its variance.
+GROSS = 12.0
+# The standard deviation of the logarithm of a squared Gaussian.
+LOG_SPREAD = 2.2
+# A line is regressed again until no weight moves by this share of itself, or for so many rounds.
+SETTLED, MAX_ROUNDS = 0.1, 20
 
 
-class Robust(NamedTuple):
-    solved: Solved
-    ignored: np.ndarray  # the positions of the deleted cells
-    crowded: np.ndarray  # the rows that have too many to delete
+def excess_logs(logs: np.ndarray, counts: np.ndarray, typical: float) -> np.ndarray:
+    """The logarithm of each line's variance over the ``typical`` one, as far as it is no chance.
+
+    ``logs`` are the lines' mean logarithms of their squared residuals, which spikes hardly move.
+    They lie about 1 under that of the variance.
+    """
+    apart, by_chance = logs + 1 - np.log(typical), LOG_SPREAD / np.sqrt(np.maximum(counts, 1))
+    return apart - apart.clip(-by_chance, by_chance)
+
+
+def cell_weights(squares: np.ndarray, counts: np.ndarray, limit: float) -> np.ndarray:
+    """For the squared residuals of lines with these counts; ``limit`` is a typical line's."""
+    if limit == np.inf:
+        return np.ones(len(squares))
+    lines = np.repeat(np.arange(len(counts)), counts)
+    logs = np.bincount(lines, np.log(squares + limit / GROSS**2)) / counts
+    over = excess_logs(logs, counts, limit / GROSS).clip(0) * (counts > 1)
+    limits = limit * np.exp(over)[lines]
+    return (limits / np.maximum(squares, limits)) ** 2
 
 
 def regress_robustly(
-    cells: Cells,
-    frozen: Frozen,
-    prior_means: np.ndarray,
-    invert: bool,
-    deletes_outliers: bool,
-    residuals: np.ndarray | None = None,
-    known: np.ndarray | None = None,
-) -> Robust:
-    """Regress every row. ``residuals`` gets every cell's residual, and 0 for the ignored.
+    cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool, limit: float
+) -> tuple[Solved, np.ndarray]:
+    """Regress every row, and return the cells' weights too.
 
-    If the rows' means are ``known``, only those with gross errors are regressed.
+    One gross error bends a row until all its residuals look large. So a row with a squared residual
+    over the ``limit`` starts again from its prior mean, and is weighed and regressed in turn.
     """
-    limit = GROSS * max(np.sqrt(frozen.noise), MIN_RESIDUAL) if deletes_outliers else np.inf
-    if known is None:
-        solved = _regress(cells, frozen, prior_means, invert)
-    else:
-        solved = Solved.given(known, prior_means, np.zeros(len(known)))
-    nothing = np.empty(0, np.intp)
-    if residuals is None:
-        if solved.energies.max(initial=0) <= limit**2:
-            return Robust(solved, nothing, nothing)
-        residuals = np.empty(cells.size, np.float32)
-        _residuals(cells, frozen.design, solved.means, residuals)  # laid out already
-        if max(residuals.max(), -residuals.min()) <= limit:
-            return Robust(solved, nothing, nothing)
-    _residuals(cells, frozen.unweighted, solved.means, residuals)
-    gross = np.flatnonzero(np.abs(residuals) > limit)
-    gross = gross[_sizes(residuals[gross], cells.indices[gross], frozen) > limit]
-    if len(gross) == 0:
-        return Robust(solved, nothing, nothing)
-
-    suspects = rows = np.unique(cells.rows_of(gross))
-    part, places = cells.take(rows), cells.positions(rows)
-    left = residuals[places]
-    residual_dof = frozen.counts(part) - (len(frozen.ridge) - (not frozen.center))
-    allowed = np.ceil(CROWDED * (residual_dof - 2))
-    removed, cleaned, n_rounds = nothing, [nothing], 0
-    while (go_on := allowed > 0).any() and (n_rounds := n_rounds + 1) <= MAX_ROUNDS:
-        worst = _worst(part, _sizes(left, part.indices, frozen), limit, allowed)
-        keep = np.repeat(go_on, part.counts) & ~worst
-        removed = np.append(removed, places[worst])
-        allowed -= np.add.reduceat(worst, part.indptr[:-1], dtype=int)
-        part, places = part.keep(keep).take(np.flatnonzero(go_on)), places[keep]
-        rows, allowed = rows[go_on], allowed[go_on]
-        again, left = _regress(part, frozen, prior_means[rows], invert), left[keep]
-        _residuals(part, frozen.unweighted, again.means, left)
-        fits = np.maximum.reduceat(_sizes(left, part.indices, frozen), part.indptr[:-1]) <= limit
-        _write(solved, rows[fits], again, fits)
-        in_fit = np.repeat(fits, part.counts)
-        residuals[places[in_fit]] = left[in_fit]
-        cleaned.append(rows[fits])
-        allowed[fits] = 0
-    done = np.concatenate(cleaned)
-    ignored = np.sort(removed[np.isin(cells.rows_of(removed), done)])
-    residuals[ignored] = 0
-    return Robust(solved, ignored, np.setdiff1d(suspects, done))
+    solved = _regress(cells, frozen, prior_means, invert, NO_WEIGHTS)
+    if solved.energies.max(initial=0) <= limit:
+        return solved, NO_WEIGHTS
+    residuals = frozen.design.residuals(cells, solved.means)
+    far = np.flatnonzero(np.abs(residuals) > np.sqrt(limit))
+    far = far[_squares(residuals[far], cells.indices[far], frozen) > limit]
+    if len(far) == 0:
+        return solved, NO_WEIGHTS
+    rows, weights = np.unique(cells.rows_of(far)), np.ones(cells.size, np.float32)
+    means = prior_means[rows]
+    for n_rounds in range(MAX_ROUNDS):
+        part, places = cells.take(rows), cells.positions(rows)
+        squares = _squares(frozen.design.residuals(part, means), part.indices, frozen)
+        new = cell_weights(squares, part.counts, limit).astype(np.float32)
+        moves = np.abs(new - weights[places]) > SETTLED * new
+        weights[places] = new
+        _write(solved, rows, _regress(part, frozen, prior_means[rows], invert, new))
+        rows = rows[np.logical_or.reduceat(moves, part.indptr[:-1]) | (n_rounds == 0)]
+        if len(rows) == 0:
+            break
+        means = solved.means[rows]
+    return solved, weights
 
 
-def _worst(cells: Cells, sizes: np.ndarray, limit: float, allowed: np.ndarray) -> np.ndarray:
-    """Mark each row's largest, and as far as allowed those that are gross beside its median too."""
-    rows, ends = cells.cell_rows(), cells.indptr[1:]
-    order = np.lexsort((sizes, rows))
-    limits = np.maximum(limit, GROSS * sizes[order[ends - 1 - (cells.counts - 1) // 2]])
-    ranks = np.empty(cells.size, np.intp)
-    ranks[order] = ends[rows] - 1 - np.arange(cells.size)
-    return (ranks < allowed[rows]) & ((ranks == 0) | (sizes > limits[rows]))
+def _squares(residuals: np.ndarray, columns: np.ndarray, frozen: Frozen) -> np.ndarray:
+    """Of weighted residuals. A quiet column gets no narrower a limit than the typical one."""
+    return residuals.astype(float) ** 2 / np.maximum(frozen.weights[columns], 1)
 
 
-def _sizes(residuals: np.ndarray, columns: np.ndarray, frozen: Frozen) -> np.ndarray:
-    """Scaled down in the columns that are noisier than the common level."""
-    weights = frozen.weights if frozen.own_weights is None else frozen.own_weights
-    return np.minimum(np.abs(residuals), np.finfo(np.float32).max) * np.sqrt(
-        np.minimum(weights[columns], 1)
-    )
+def _regress(
+    cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool, weights: np.ndarray
+) -> Solved:
+    def of(at: slice) -> Solved:
+        own = weights[cells.indptr[at.start] : cells.indptr[at.stop]]
+        return frozen.regress(cells.span(at), prior_means[at], invert, own)
 
-
-def _regress(cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool) -> Solved:
     if len(cells.chunks) == 1:
-        return frozen.regress(cells, cells.chunks[0], prior_means, invert)
+        return of(cells.chunks[0])
     # No rows give the arrays' shapes, and lay the columns out before the threads need them.
-    none = frozen.regress(cells, slice(0, 0), prior_means[:0], invert)
     solved = Solved._make(
         None if part is None else np.empty((cells.n_rows, *part.shape[1:]), part.dtype)
-        for part in none
+        for part in of(slice(0, 0))
     )
-    run(
-        lambda at: _write(solved, at, frozen.regress(cells, at, prior_means[at], invert)),
-        cells.chunks,
-    )
+    run(lambda at: _write(solved, at, of(at)), cells.chunks)
     return solved
 
 
-def _write(solved: Solved, at: slice | np.ndarray, new: Solved, chosen: Any = slice(None)) -> None:
+def _write(solved: Solved, at: Any, new: Solved) -> None:
     for whole, part in zip(solved, new, strict=True):
-        if whole is not None and part is not None:
-            whole[at] = part[chosen]
-
-
-def _residuals(cells: Cells, design: Design, means: np.ndarray, out: np.ndarray) -> None:
-    run(lambda at: design.energies(cells, at, means[at], out), cells.chunks)
+        if whole is not None:
+            whole[at] = part

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.cells import Cells
+from .._kernels.cells import NO_WEIGHTS, Cells
 from .._kernels.moments import direct_equations, pack_moments, table_equations
 from .._kernels.residuals import cell_residuals
 from .._kernels.simd import VECTOR_BYTES, aligned, padded_width
@@ -86,12 +86,14 @@ class Design:
             scales = scales.astype(design.dtype)
             pack_moments(design, spreads, scales, float(self.center), size, self.table[at])
 
-    def equations(self, cells: Cells, at: slice, out: np.ndarray | None = None) -> np.ndarray:
-        """The packed normal equations of some rows of ``cells``, added to ``out`` if given."""
-        design, size, indptr = self.matrix, self.size, cells.indptr[at.start : at.stop + 1]
+    def equations(
+        self, cells: Cells, weights: np.ndarray = NO_WEIGHTS, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The packed normal equations of the rows of ``cells``, added to ``out`` if given."""
+        design, size = self.matrix, self.size
         if out is None:
-            out = aligned(len(indptr) - 1, packed_size(size + 1), design.dtype)
-        width, lines = design.shape[1], (indptr, cells.indices, cells.values)
+            out = aligned(cells.n_rows, packed_size(size + 1), design.dtype)
+        width, lines = design.shape[1], (cells.indptr, cells.indices, cells.values, weights)
         if self.table is None:
             scratch = aligned(width + BATCH, width, design.dtype, zero=False)
             direct_equations(*lines, design, size, scratch, out)
@@ -105,17 +107,25 @@ class Design:
         equations += summed.take(order, axis=1) * signs
 
     def energies(
-        self, cells: Cells, at: slice, means: np.ndarray, residuals: np.ndarray | None = None
+        self, cells: Cells, means: np.ndarray, weights: np.ndarray, out: np.ndarray = NO_WEIGHTS
     ) -> np.ndarray:
-        """Each row's weighted squared residuals; ``residuals`` gets them cell by cell."""
+        """Each row's weighted squared residuals; ``out`` gets the residuals, unless it is empty."""
         own = np.zeros((len(means), self.matrix.shape[1]), self.matrix.dtype)
         own[:, : self.size], own[:, self.size] = means, 1
-        energies, indptr = np.empty(len(means)), cells.indptr[at.start : at.stop + 1]
-        out = np.empty(0, np.float32) if residuals is None else residuals
-        cell_residuals(
-            indptr, cells.indices, cells.values, self.matrix, self.size, own, out, energies
-        )
+        energies, lines = np.empty(len(means)), (cells.indptr, cells.indices, cells.values, weights)
+        cell_residuals(*lines, self.matrix, self.size, own, out, energies)
         return energies
+
+    def residuals(self, cells: Cells, means: np.ndarray) -> np.ndarray:
+        """In float32, each times the root of its column's weight."""
+        out = np.empty(cells.size, np.float32)
+
+        def fill(at: slice) -> None:
+            own = out[cells.indptr[at.start] : cells.indptr[at.stop]]
+            self.energies(cells.span(at), means[at], NO_WEIGHTS, own)
+
+        run(fill, cells.chunks)
+        return out
 
 
 class Solved(NamedTuple):
@@ -127,12 +137,6 @@ class Solved(NamedTuple):
     strengths: np.ndarray
     energies: np.ndarray  # weighted squared residuals, the crossing lines' uncertainty included
     penalties: np.ndarray  # what the ridge adds to them
-
-    @classmethod
-    def given(cls, means: np.ndarray, prior_means: np.ndarray, energies: np.ndarray) -> "Solved":
-        """Lines that were found without a ridge."""
-        ones = np.ones(len(means))
-        return cls(means, means - prior_means, None, ones, energies, 0 * ones)
 
     def effective_dof(self, ridge: np.ndarray, counts: np.ndarray, center: bool) -> np.ndarray:
         """The degrees of freedom that each line took from its cells."""

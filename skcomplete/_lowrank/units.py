@@ -10,6 +10,8 @@ from .._kernels.cells import Cells
 MAX_VALUE = 1e100
 # Residuals under this share of the data's size are rounding, whatever the noise.
 MIN_RESIDUAL = 1e-8
+# The square of float64's rounding.
+MIN_NOISE = 1e-32
 # In a float32 sum, less than this share of the largest term is rounding.
 COARSE_ROUNDING = 1e-6
 # Stands in for 0 under a division. Its square can still be inverted.

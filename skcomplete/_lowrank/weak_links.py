@@ -1,4 +1,4 @@
-"""Cells across a seam: the variance of lines that move together, and what is left undetermined."""
+"""Cells across a weak link: the variance of lines that move together, and what is undetermined."""
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def undetermined(model: Model, rows: Rows, at: Positions | None = None) -> np.nd
 
 
 def uncertain(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:
-    """The undetermined cells, and those that a weak seam leaves far less sure than the noise."""
+    """The undetermined cells, and those that a weak link leaves far less sure than the noise."""
     loose = _beyond(model, rows, at, TRUSTED_VARIANCE * max(model.noise, MIN_RESIDUAL**2))
     return loose | undetermined(model, rows, at)
 
@@ -50,7 +50,7 @@ def uncertain(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarr
 def _beyond(model: Model, rows: Rows, at: Positions | None, variance: float) -> np.ndarray:
     ours = of_rows(rows.pieces, model.average_row.pieces, at)
     theirs = of_columns(model.columns.pieces, model.average_column.pieces, at)
-    # A loud or noisy line is allowed as much more as it has less weight.
+    # A large or noisy line is allowed as much more as it has less weight.
     weights = np.minimum(of_rows(rows.weights, model.average_row.weights, at), 1)
     weights = weights * np.minimum(
         of_columns(model.columns.weights, model.average_column.weights, at), 1

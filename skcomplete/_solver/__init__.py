@@ -1,8 +1,8 @@
 """Descent and Fix on plain arrays. Start reading at ``solution.py``, then ``loop.py``."""
 
-from .bayes.side import SideFeatures
-from .control.convergence import Stop
+from .bayes.pattern import SideFeatures
 from .data.scaling import TABLE_DENSITY
+from .fit import Stop
 from .held_out import HeldOut
 from .settings import Settings, working_bytes
 from .solution import Solution, solve

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .control.held_out import Check
 from .data.scaling import Scaling
+from .problem import Check
 
 
 @dataclass(frozen=True)

@@ -1,74 +1,67 @@
 """MatrixCompletion (Algorithm 12): Descent and Fix in turn, until neither has more to do.
 
-PartialMatrixCompletion (Algorithm 3) is the same loop with a stricter choice of anchors.
+PartialMatrixCompletion (Algorithm 3) is the same loop. What does not fit at its end stays out.
 """
 
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
-import numpy as np
+from .bayes.pattern import with_pattern
+from .fit import Fit, Stop
+from .problem import Problem
+from .settings import Settings
+from .steps.complete import complete, with_rows
+from .steps.descent import descent
+from .steps.fix import fix
+from .steps.rank import SLOW
+from .steps.weigh import outlier_limit, weigh
 
-from .._kernels.blocks import LocalBlocks
-from .._kernels.cells import Cells
-from .bayes.axes import on_principal_axes
-from .bayes.side import without_features
-from .control.convergence import SLOW, Stop
-from .control.held_out import BEYOND_CHANCE, standard_errors
-from .control.residuals import Residuals
-from .data.scaling import as_it_is, prepare
-from .history import History, Watchers
-from .structured.core import CoreFit, core_settings
-from .structured.joint import is_exact, is_rigid
-from .trial import Trial
+# Offsets and weights have settled once a sweep leaves this share of the noise, or after so many.
+SETTLED_SHARE, MAX_FIRST_SWEEPS = 0.9, 10
+# No further direction would help a fit that stopped so.
+FINAL = Stop.EXACT, Stop.DIVERGED, Stop.STRUCTURED
 
 
-def matrix_completion(trial: Trial) -> Trial:
-    """Run a trial to its end. While cells are hidden, that is when a round fails them.
+def matrix_completion(problem: Problem, settings: Settings, fit: Fit) -> Fit:
+    """While cells are hidden, the loop also ends with a round that fails them, or needs them."""
+    while fit.n_sweeps < settings.max_iter:
+        grown = descent(problem, settings, fit)
+        if fit.stop not in (None, Stop.SLOW) and grown.search.age > 0:
+            return grown
+        fit = fix(problem, settings, grown)
+        has_failed = grown.search.age == 0 and fit.error > (1 - SLOW) * grown.error
+        if fit.stop in FINAL or (problem.check and (has_failed or fit.is_starved)):
+            return fit
+    return fit
 
-    The result is the same trial, or a copy from before a step that was undone.
-    """
-    while trial.sweeps_left > 0 and trial.may_gain():
-        residuals = trial.residuals()
-        set_aside = trial.set_aside(residuals)  # Sparsify and Representative
-        grew = trial.descent(residuals)  # Filter and Power
-        if not trial.rounds.is_worth_another(grew, set_aside.is_empty):
+
+def offsets(problem: Problem, settings: Settings, history: tuple[dict[str, Any], ...] = ()) -> Fit:
+    """The usual start. The values themselves are the first residual."""
+    fit = weigh(problem, settings, replace(problem.blank(), history=history))
+    for n_done in range(min(MAX_FIRST_SWEEPS, (settings.max_iter - fit.n_sweeps) // 2)):
+        noise, fit = fit.noise, problem.record(weigh(problem, settings, complete(fit)))
+        if n_done and fit.noise > SETTLED_SHARE * noise:
             break
-        trial.keep_rows(residuals)
-        del residuals  # as large as the cells
-        error = trial.watch.error
-        stop = trial.fix(set_aside, grew)  # Complete, sweep after sweep
-        if stop is Stop.STRUCTURED:
-            before = trial.copy()
-            stop = trial.fix(trial.grow_from_cores(partial(_fit_core, trial)), grew=True)
-            if _has_spoilt(trial, before):
-                trial, before.rounds.stop = before, Stop.SLOW
-                continue
-        has_failed = trial.watch.check and trial.watch.error > (1 - SLOW) * error
-        if has_failed or stop in (Stop.EXACT, Stop.DIVERGED):
-            break
-    return trial
+    return fit
 
 
-def _has_spoilt(grown: Trial, before: Trial) -> bool:
-    """Whether growth from cores, with all cells, lost what the fit before it had gained."""
-    if (check := before.watch.check) is None or grown.start is None:
-        return False
-    blocks = before.blocks.map(without_features)
-    errors = Residuals.of(blocks, grown.state, grown.settings, grown.rng).hidden_errors()
-    losses = check.losses(errors) - check.losses(before.sweep.errors)
-    return check.gains_little(errors) and standard_errors(losses) > BEYOND_CHANCE
-
-
-def _fit_core(whole: Trial, cells: Cells) -> CoreFit:
-    """Run the loop on some of the cells, here and off the record."""
-    scaling, settings = as_it_is(cells, whole.scaling), core_settings(whole.settings)
-    blocks = LocalBlocks.from_cells(cells).map(prepare, scaling.units)
-    trial = Trial(blocks, scaling, settings, whole.rng, History(Watchers()))
-    trial.fit_offsets()
-    matrix_completion(trial)
-    state = on_principal_axes(replace(trial.state, rows=None))
-    rigid = is_exact(state) and is_rigid(trial.anchored, state, whole.rng)
-    if np.ptp(whole.scaling.units.centres):
-        # Columns were centred on their own rows, so beyond the core they may be off by any amount.
-        state = replace(state, column_prior=state.column_prior.with_free_offsets())
-    return CoreFit(state, trial.sweep.residual_dof_share, rigid)
+def resumed(problem: Problem, settings: Settings, fit: Fit, has_rows: bool = True) -> Fit:
+    """A start from a fit to some of the problem's cells, or to some of its rows."""
+    blank = problem.blank()
+    blocks = blank.blocks.map(with_pattern, fit.pattern) if fit.pattern else blank.blocks
+    rows = replace(
+        fit.rows if has_rows else blank.rows, prior=fit.rows.prior, counts=blank.rows.counts
+    )
+    columns = replace(fit.columns, counts=blank.columns.counts)
+    fit = replace(
+        fit,
+        blocks=blocks,
+        scaling=problem.scaling,
+        side=problem.side,
+        rows=rows,
+        columns=columns,
+        stop=None,
+    )
+    if not has_rows:
+        fit = with_rows(fit, outlier_limit(fit))
+    return weigh(problem, settings, fit)

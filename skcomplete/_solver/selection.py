@@ -1,169 +1,155 @@
 """Let hidden cells choose how a matrix is fitted.
 
-The first fit learns its noise from its own residuals, weighs noisy lines down and deletes gross
-errors. That suits most data, but where it does not, its residuals look better than ever. So it has
-rivals, which hold the noise at their error on the hidden cells: itself, a plain fit that treats all
-lines and cells alike, and offsets alone.
+The first fit learns its noise from its own residuals, and weighs down what does not fit. That suits
+most data, but where it does not, its residuals look better than ever. So it has two rivals, which
+hold the noise at their error on the hidden cells: itself, and a plain fit.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from .._kernels.blocks import BLOCK_CELLS_PER_COLUMN, Blocks, LocalBlocks, RawBlock
-from .._lowrank.noise import MISFIT
-from .bayes.side import SideFeatures
-from .bayes.state import CELLS_PER_UNKNOWN, State
-from .control.convergence import Stop
-from .control.held_out import BEYOND_CHANCE, Check, Watch, standard_errors
-from .control.set_aside import SPIKE, alpha_for
-from .data.blocks import Block, Kept
-from .data.hidden import choose_hidden, hidden_cells, hide
+from .._kernels.blocks import Blocks, LocalBlocks, RawBlock
+from .._lowrank.units import TINY
+from .bayes.pattern import SideFeatures
+from .data.hidden import n_to_hide, prepare
 from .data.lines import ROWS, fetch
-from .data.pilot import Sample, pilot_sample
+from .data.pilot import MAX_PILOT_RANK, pilot_sample
 from .data.scaling import Scaling, as_it_is
-from .history import History, Watchers
-from .loop import matrix_completion
+from .fit import NEGLIGIBLE_NOISE, Fit, Search, Stop
+from .loop import matrix_completion, offsets, resumed
+from .problem import BEYOND_CHANCE, CLEAR, Check, Problem, Progress, standard_errors
 from .settings import Settings
 from .steps.complete import complete
-from .steps.filter import filter_lines
-from .trial import Trial
+from .steps.fix import fix
+from .steps.rank import NOISY, TRIAL_RANK
+from .structured.mask import StructureTest
 
-# A fit is overconfident if its error, or its own unweighted residual, is this many times its noise.
+# A fit is overconfident if its error on the hidden cells is this many times its noise.
 OVERCONFIDENT = 2.0
-# So many standard errors make a gain likely, or clear.
-LIKELY, CLEAR = 1.0, 2.0
 # Row and column means, and how far to shrink them, have settled after so many sweeps.
 BASELINE_SWEEPS = 3
-# The thinnest sample determines no more directions. Near that limit a fit is slow.
-MAX_PILOT_RANK = BLOCK_CELLS_PER_COLUMN // CELLS_PER_UNKNOWN
+# A plain fit takes every line to be at least this noisy, in squares of the data's reach.
+PLAIN_VARIANCE = 8.0
+# When fits are compared, no error counts as more than so many reaches.
+MAX_MISS = 4.0
 
-Fitter = Callable[[Settings], Trial]
 
-
-def checked_trial(
+def checked(
     raw: Blocks[RawBlock],
     scaling: Scaling,
-    settings: Settings,
     rng: np.random.Generator,
-    watchers: Watchers,
+    progress: Progress,
     side: SideFeatures | None,
-) -> tuple[Trial, Check | None]:
-    """The fit that does best on the hidden cells. It may have had to take them back already."""
-    blocks = raw.map(hide, scaling.units, choose_hidden(raw, settings.max_iter, rng))
-    check, sample = _check(blocks, scaling), pilot_sample(blocks, scaling, rng)
-    pilot = _pilot(blocks, sample, scaling, settings, rng, side) if sample else None
-
-    def fitted(settings: Settings) -> Trial:
-        trial = Trial(blocks, scaling, settings, rng, History(watchers), side, check)
-        if sample and pilot:
-            trial.take_over(pilot, sample.is_ample)
-        else:
-            trial.fit_offsets()
-        return matrix_completion(trial)
-
-    has_spikes = scaling.largest > SPIKE and not (check and check.has_tail)
-    plain = replace(settings, weighted=False, expects_outliers=has_spikes)
-    trial = fitted(plain if pilot and not pilot.state.weighted else settings)
-    is_settled = trial.rounds.stop in (Stop.EXACT, Stop.DIVERGED) or not trial.state.weighted
-    if trial.watch.check and not is_settled:
-        # A large matrix leaves the plain rivals to its pilot.
-        trial = _best(trial, trial.watch.check, None if pilot else plain, fitted)
-    return trial, check
-
-
-def _check(blocks: Blocks[Block], scaling: Scaling) -> Check | None:
-    if len((hidden := hidden_cells(blocks)).values) == 0:
-        return None
-    state = State.start(scaling, center=True, weighted=False)
+) -> Problem:
+    """The problem with some cells hidden, if it can spare any."""
+    blocks, hidden = prepare(raw, scaling.units, n_to_hide(raw.size, progress.sweeps_left), rng)
+    problem = Problem(raw, blocks, scaling, rng, progress, side, StructureTest(raw, scaling, rng))
+    if len(hidden.values) == 0:
+        return problem
+    fit = replace(problem, side=None).blank()
     for _ in range(BASELINE_SWEEPS):
-        state = (sweep := complete(blocks, state)).state
-    return Check.of(hidden, sweep.errors)
+        fit = problem.record(complete(fit))
+    return replace(problem, check=Check(hidden, fit.errors(hidden)))
 
 
-def _pilot(
-    blocks: Blocks[Block],
-    sample: Sample,
-    scaling: Scaling,
-    settings: Settings,
-    rng: np.random.Generator,
-    side: SideFeatures | None,
-) -> Trial | None:
-    """A fit to some rows, unless it finds a seam: a few rows may be all that holds one."""
-    cells = fetch(blocks, ROWS, sample.rows)
-    side = side and side._replace(rows=side.rows[sample.rows])
-    if not sample.is_ample:
-        rank = MAX_PILOT_RANK if settings.rank is None else min(settings.rank, MAX_PILOT_RANK)
-        settings = replace(settings, use_pattern=False, rank=rank)
-    raw, scaling = LocalBlocks.from_cells(cells), as_it_is(cells, scaling)
-    pilot, _ = checked_trial(raw, scaling, settings, rng, Watchers(), side)
-    return None if pilot.state.has_seams or pilot.rounds.stop is Stop.DIVERGED else pilot
-
-
-def _best(first: Trial, check: Check, plain: Settings | None, fitted: Fitter) -> Trial:
-    """The plain rivals cost a second fit, so they are spared where nothing is amiss."""
-    errors, excess, held = first.sweep.errors, first.watch.error / first.state.noise, first
+def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings, Fit]:
+    """The fit that does best on the hidden cells, with its settings."""
+    if problem.scaling.is_mostly_one_value:  # weights would explain away all that differs from it
+        return _plain(problem, settings, check, _has_tail(problem, check, check.hidden.values))
+    best = settings, (first := _fitted(problem, settings))
+    if first.stop in (Stop.STRUCTURED, Stop.DIVERGED):
+        return best
+    errors = first.errors(check.hidden)
     # A floor far above the noise would prune directions for good, and the error may only be that
     # of short lines. A weak fit is to start again, which a floor rules out.
-    if 1 < excess <= OVERCONFIDENT and not first.state.point_estimates and first.sweeps_left > 0:
-        held = first.with_floor()
-    gains = (errors**2 - held.sweep.errors**2)[check.usual(errors, first.last_set_aside.kept)]
-    best = held if standard_errors(gains) > CLEAR and not held.is_weak(check) else first
+    if 1 < first.error / first.noise <= OVERCONFIDENT and not first.point_estimates:
+        floored = replace(settings, has_floor=True)
+        held = fix(problem, _share(problem, floored, first), replace(first, noise=first.error))
+        if check.gain(first, held) > CLEAR and not is_weak(held, check):
+            best = floored, held
+    is_overconfident = np.mean(errors**2) > max(OVERCONFIDENT * first.noise, NEGLIGIBLE_NOISE)
+    if not (
+        is_overconfident or check.share_left(first) > 1 or abs(standard_errors(errors)) > CLEAR
+    ):
+        return best
+    has_tail = check.share_left(first) > NOISY and _has_tail(problem, check, errors)
+    plain = _plain(problem, settings, check, has_tail)
+    return plain if _prefers_plain(problem, check, best[1], plain[1], has_tail) else best
 
-    gains_little = check.gains_little(best.sweep.errors)
-    is_amiss = (
-        excess > OVERCONFIDENT
-        or held.sweep.excused > 1
-        or check.has_tail
-        or not check.usual(errors).all()
-        or (gains_little and best.is_weak(check))
+
+def _has_tail(problem: Problem, check: Check, errors: np.ndarray) -> bool:
+    """Whether row and column means foresee where far errors fall, as in counts, but not spikes."""
+    levels, far = (
+        check.hidden.values - check.baseline_errors,
+        np.abs(errors) > 2 * problem.scaling.reach,
     )
-    if plain and is_amiss:
-        rival = _plain(plain, check, fitted)
-        has_little_to_lose = gains_little and max(first.sweep.excused, held.sweep.excused) > 1
-        if _wins(rival, best, check, LIKELY if has_little_to_lose else BEYOND_CHANCE, fitted):
-            return rival
-    if gains_little and best.sweep.excused > OVERCONFIDENT:  # its noise would go on falling
-        best.watch = Watch(check, has_floor=True, error=best.state.noise)
-    return best
+    return abs(standard_errors(np.sign(levels[far] - np.median(levels)))) > 2 * CLEAR
 
 
-def _plain(settings: Settings, check: Check, fitted: Fitter) -> Trial:
-    """With factors only if they show their worth beside the offsets."""
-    plain = fitted(settings)
-    if plain.watch.check and plain.state.rank and check.gains_little(plain.sweep.errors):
-        offsets = fitted(replace(settings, rank=0))
-        gains = check.losses(offsets.sweep.errors) - check.losses(plain.sweep.errors)
-        if standard_errors(gains) < CLEAR:
-            return offsets
-    return plain
+def _plain(
+    problem: Problem, settings: Settings, check: Check, has_tail: bool
+) -> tuple[Settings, Fit]:
+    """It takes a tail as it is, and keeps its factors only if they show their worth."""
+    variance = 1 / TINY if has_tail else PLAIN_VARIANCE * problem.scaling.reach**2
+    settings = replace(settings, plain_variance=variance, has_floor=True)
+    fit = _fitted(problem, settings)
+    gains = check.baseline_errors**2 - fit.errors(check.hidden) ** 2
+    if standard_errors(gains * check.weights(fit).prod(axis=0)) < (
+        BEYOND_CHANCE if has_tail else CLEAR
+    ):
+        fit = offsets(problem, _share(problem, settings))
+    return settings, fit
 
 
-def _wins(plain: Trial, first: Trial, check: Check, needed: float, fitted: Fitter) -> bool:
-    """If garbage beyond `alpha` may have spoilt the first fit, one with room has to lose too."""
-    if plain.watch.check is None:
-        return False
-    evidence, sound = _evidence(plain, first, check)
-    unsound = 1 - min(lines.mean() for lines in sound)
-    if evidence > needed and 0 < first.settings.alpha < unsound:
-        roomy = fitted(replace(first.settings, alpha=alpha_for(unsound), partial=True))
-        return bool(roomy.watch.check) and _evidence(plain, roomy, check)[0] > -BEYOND_CHANCE
-    return evidence > needed
+def _prefers_plain(problem: Problem, check: Check, first: Fit, plain: Fit, has_tail: bool) -> bool:
+    """Weights pull skewed values to the mode. Given a tail or a bias, they must prove their worth.
 
-
-def _evidence(plain: Trial, other: Trial, check: Check) -> tuple[float, Kept]:
-    """For the plain fit, as a sum of standard errors; and the lines that the other finds sound.
-
-    The gain is counted over all lines, and again over those that the other's factors explain, since
-    no fit can predict garbage. The other's bias counts too: weights pull skewed values to the mode.
+    Without a tail far errors are cut down: no fit predicts spikes or garbage, and they must not decide.
     """
-    residuals, (rows, columns, _) = other.residuals(), check.hidden
-    errors, sound = residuals.hidden_errors(), filter_lines(residuals, 1 / 2, MISFIT)
-    gains = check.losses(errors) - check.losses(plain.sweep.errors)
-    bias = standard_errors(check.bounded(errors)[check.usual(errors, other.last_set_aside.kept)])
-    explained = gains[sound.rows[rows] & sound.columns[columns] & (other.state.rank > 0)]
-    evidence = standard_errors(gains) + standard_errors(explained) + abs(bias)
-    if standard_errors(explained) > -BEYOND_CHANCE:  # a bias outweighs a gain that may be chance
-        evidence = max(evidence, abs(bias) - LIKELY)
-    return evidence, sound
+    ours, theirs = first.errors(check.hidden), plain.errors(check.hidden)
+    if has_tail:
+        return standard_errors(ours**2 - theirs**2) > -BEYOND_CHANCE
+    units = problem.scaling.reach / np.sqrt(check.weights(first)[0])
+    losses = np.minimum(np.abs([ours, theirs]) / units, MAX_MISS) ** 2
+    is_biased = abs(standard_errors(ours)) > CLEAR
+    return standard_errors(losses[0] - losses[1]) > (-CLEAR if is_biased else CLEAR)
+
+
+def is_weak(fit: Fit, check: Check) -> bool:
+    """Whether much is left to explain, and most directions were pruned. More cells may help."""
+    return 2 * fit.rank < TRIAL_RANK and check.share_left(fit) > NOISY
+
+
+def _fitted(problem: Problem, settings: Settings) -> Fit:
+    settings = _share(problem, settings)
+    return matrix_completion(problem, settings, _start(problem, settings))
+
+
+def _share(problem: Problem, settings: Settings, fit: Fit | None = None) -> Settings:
+    """Each fit with cells hidden may take half of the sweeps that are left."""
+    return replace(
+        settings, max_iter=(fit.n_sweeps if fit else 0) + problem.progress.sweeps_left // 2
+    )
+
+
+def _start(problem: Problem, settings: Settings) -> Fit:
+    """Offsets, or for a large matrix a fit to some rows, unless that finds a weak link.
+
+    Only an ample sample speaks for the whole on faint directions and on the pattern.
+    """
+    if (sample := pilot_sample(problem.blocks, problem.scaling, problem.rng)) is None:
+        return offsets(problem, settings)
+    cells, side, own = fetch(problem.blocks, ROWS, sample.rows), problem.side, settings
+    if not sample.is_ample:
+        own = replace(own, use_pattern=False, rank=min(own.rank or MAX_PILOT_RANK, MAX_PILOT_RANK))
+    raw, side = LocalBlocks.from_cells(cells), side and side._replace(rows=side.rows[sample.rows])
+    small = checked(
+        raw, as_it_is(cells, problem.scaling), problem.rng, Progress(own.max_iter), side
+    )
+    pilot = matrix_completion(small, own, offsets(small, own))
+    if pilot.stop in (Stop.STRUCTURED, Stop.DIVERGED):
+        return offsets(problem, settings)
+    search = pilot.search._replace(sought_at=np.inf) if sample.is_ample else Search(age=1)
+    fit = replace(pilot, search=search, history=())
+    return resumed(problem, settings, fit, has_rows=False).with_step("descent")

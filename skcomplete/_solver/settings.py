@@ -5,15 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-# Directions that noisy data is offered; the prior prunes those it cannot support.
-OFFERED_RANK = 27
 # Where rank="auto" stops growing: a sweep's cost rises with the square of the rank.
 MAX_AUTO_RANK = 128
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The completers' parameters, validated. ``rank=None`` is "auto"."""
+    """The completers' parameters, validated, and what hidden cells choose. No rank is "auto"."""
 
     rank: int | None = None
     alpha: float = 0.05
@@ -28,18 +26,10 @@ class Settings:
     tol: float = 1e-11
     max_iter: int = 500
     seed: int = 0
-    weighted: bool = True  # whether a noisier line counts for less, or is set aside
-    expects_outliers: bool = True
-    is_core: bool = False  # a dense submatrix, in which no structure is sought
-
-    @property
-    def misfit_share(self) -> float:
-        """Of the lines, that may be set aside for fitting badly."""
-        return self.alpha * self.weighted
-
-    @property
-    def deletes_outliers(self) -> bool:
-        return self.alpha > 0 and self.expects_outliers
+    plain_variance: float = (
+        0.0  # a plain fit takes no line to be quieter, so few values lose weight
+    )
+    has_floor: bool = False  # whether the noise is held at the error on the hidden cells
 
 
 def draw_seed(rng: np.random.Generator) -> int:

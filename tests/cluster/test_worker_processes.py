@@ -1,6 +1,7 @@
 """Fits on a LocalCluster of two worker processes."""
 
 import os
+from functools import partial
 
 import dask.array as da
 import dask.dataframe as dd
@@ -163,15 +164,14 @@ def test_losing_a_worker_that_holds_row_factors_does_not_change_the_answer(clien
     np.testing.assert_allclose(expected, local, atol=1e-8)
 
     victim, products = psutil.Process(min(client.run(os.getpid).values())), []
-    given = gauss_newton._Search.given
+    given = gauss_newton.cg
 
-    def kill_within_a_step(search, product):
+    def kill_within_a_step(_):
         products.append(None)
         if len(products) == 12:
             victim.kill()
-        return given(search, product)
 
-    monkeypatch.setattr(gauss_newton._Search, "given", kill_within_a_step)
+    monkeypatch.setattr(gauss_newton, "cg", partial(given, callback=kill_within_a_step))
     np.testing.assert_array_equal(model.fit(X).predict(problem.X), expected)
     assert len(products) > 12
     assert not victim.is_running()

@@ -1,6 +1,7 @@
 """What fit, transform, predict and score promise."""
 
 import copy
+import re
 
 import numpy as np
 import pytest
@@ -137,7 +138,8 @@ def test_only_verbose_shows_progress(noisy_table, capsys):
     RegularMatrixCompleter().fit(noisy_table)
     assert capsys.readouterr() == ("", "")
     sweeps = RegularMatrixCompleter(verbose=1).fit(noisy_table).n_iter_
-    assert f"{sweeps}/{sweeps}" in capsys.readouterr().err
+    shown = re.findall(r"(\d+)/\1 ", capsys.readouterr().err)
+    assert sweeps <= int(shown[-1]) < 3 * sweeps  # with those of the fits that were not kept
 
 
 @pytest.mark.parametrize(

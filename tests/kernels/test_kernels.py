@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
 from skcomplete._kernels import cells as cells_module
-from skcomplete._kernels.cells import Cells
+from skcomplete._kernels.blocks import LocalBlocks
+from skcomplete._kernels.cells import NO_WEIGHTS, Cells
 from skcomplete._kernels.jacobian import pull_back
-from skcomplete._kernels.residuals import tally
+from skcomplete._kernels.residuals import log_sums, weigh_cells
 from skcomplete._kernels.simd import aligned, padded
 from skcomplete._kernels.threads import use_threads
 from skcomplete._lowrank.packing import pack, unpack
 from skcomplete._lowrank.regression import Design, regress
-from skcomplete._kernels.blocks import LocalBlocks
 from skcomplete._solver.steps.power import Operator, Part, times
 
 # Sizes on both sides of a vector's width.
@@ -29,6 +29,12 @@ def observed():
     values = rng.normal(size=mask.shape) * mask
     X = csr_array(values)
     return Cells(X.indptr, X.indices, X.data, 300), mask, values
+
+
+def weights_of(mask, weighted):
+    """For the kernels, and as a matrix. In float32 their roots are exact."""
+    weights = mask * (np.random.default_rng(2).integers(9, size=mask.shape) / 8) ** (2 * weighted)
+    return weights[mask].astype(np.float32) if weighted else NO_WEIGHTS, weights
 
 
 def random_lines(n_lines, size):
@@ -51,11 +57,13 @@ def twin_equations(mask, values, means, covariances, weights):
 @SIZES
 @DTYPES
 @pytest.mark.parametrize("uncertain", [True, False])
-def test_normal_equations(observed, size, dtype, tolerance, uncertain):
+@pytest.mark.parametrize("weighted", [True, False])
+def test_normal_equations(observed, size, dtype, tolerance, uncertain, weighted):
     cells, mask, values = observed
+    own, mask = weights_of(mask, weighted)
     means, covariances, weights = random_lines(300, size)
     crossing = Design.of(means, pack(covariances) if uncertain else None, weights, True, dtype)
-    found = unpack(crossing.equations(cells, slice(0, 37)), size + 1)
+    found = unpack(crossing.equations(cells, own), size + 1)
     expected = twin_equations(mask, values, means, covariances * uncertain, weights)
     assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
 
@@ -65,7 +73,7 @@ def test_normal_equations(observed, size, dtype, tolerance, uncertain):
 def test_ridge_regressions(observed, size, dtype, tolerance):
     cells, _, _ = observed
     means, covariances, weights = random_lines(300, size)
-    equations = Design.of(means, None, weights, True, dtype).equations(cells, slice(0, 37))
+    equations = Design.of(means, None, weights, True, dtype).equations(cells)
     ridge, priors, strengths = covariances[0] + np.eye(size), means[:37], 1 + weights[:37]
     solved = regress(equations, ridge, priors, True, strengths)
 
@@ -83,7 +91,7 @@ def test_ridge_regressions(observed, size, dtype, tolerance):
 def test_a_vanishing_ridge_still_settles_what_the_cells_leave_open(observed):
     cells, mask, values = observed
     means, _, _ = random_lines(300, 21)
-    equations = Design.of(means, None, np.ones(300), True).equations(cells, slice(1, 2))
+    equations = Design.of(means, None, np.ones(300), True).equations(cells.span(slice(1, 2)))
     solved = regress(equations, 1e-30 * np.eye(21), np.zeros((1, 21)), False)
     design = np.column_stack([np.ones(300), means[:, 1:]])[mask[1]]
     assert len(design) < 21
@@ -97,21 +105,38 @@ def test_residuals(observed, size):
     cells, mask, values = observed
     means, _, weights = random_lines(300, size)
     own, residuals = means[:37] / 2, np.empty(cells.size, np.float32)
-    energies = Design.of(means, None, weights, True).energies(cells, slice(0, 37), own, residuals)
+    of_cells, matrix = weights_of(mask, True)
+    energies = Design.of(means, None, weights, True).energies(cells, own, of_cells, residuals)
     expected = (values - own[:, :1] - means[:, 0] - own[:, 1:] @ means[:, 1:].T) * np.sqrt(weights)
     assert_allclose(residuals, expected[mask], atol=1e-5)
-    assert_allclose(energies, np.sum(expected**2 * mask, axis=1))
+    assert_allclose(energies, np.sum(expected**2 * matrix, axis=1))
 
 
-def test_tally(observed):
+def test_sums_of_logarithms(observed):
     cells, mask, values = observed
-    rows, columns = np.arange(37) % 3 > 0, np.arange(300) % 4 > 0
-    by_row, by_column = np.empty((37, 3)), np.zeros((300, 3))
+    rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
+    rows, columns = rng.random((37, 3)) ** [20, 1, 1], rng.random((300, 3)) ** [20, 1, 1]
     given = cells.indptr, cells.indices, cells.values.astype(np.float32)
-    tally(*given, 1.0 * rows, 1.0 * columns, 1.0, 2.0, by_row, by_column)
-    terms = np.stack([mask, np.minimum(values**2, 1), np.abs(values) > 2], axis=-1)
-    assert_allclose(by_row, terms[:, columns].sum(axis=1), atol=1e-4)
-    assert_allclose(by_column, terms[rows].sum(axis=0), atol=1e-4)
+    log_sums(*given, rows, columns, -0.5, by_row, by_column)
+    (u, s, a), (v, t, b) = rows.T[..., None], columns.T
+    logs = np.minimum(np.log(values**2 + u + v), s + t - 0.5)
+    assert_allclose(by_row.T, [mask @ b, mask * (logs - t) @ b], atol=0.7)
+    assert_allclose(by_column.T, [a[:, 0] @ mask, a[:, 0] @ (mask * (logs - s))], atol=0.3)
+
+
+def test_weights_of_cells(observed):
+    cells, mask, values = observed
+    rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
+    rows, columns, found = rng.random(37), rng.random(300), np.empty(cells.size, np.float32)
+    given = cells.indptr, cells.indices, cells.values.astype(np.float32)
+    weigh_cells(*given, rows, columns, 0.5, found, by_row, by_column)
+    weights = mask * (0.5 / np.maximum(np.outer(rows, columns) * values**2, 0.5)) ** 2
+    assert_allclose(found, weights[mask], rtol=1e-5)
+    assert_allclose(by_row.T, [weights.sum(1), weights * values**2 @ columns], rtol=1e-5)
+    assert_allclose(by_column.T, [weights.sum(0), rows @ (weights * values**2)], rtol=1e-5)
+    few = cells.with_values(found).pick(np.flatnonzero(found < 1))
+    assert 0 < few.size < cells.size
+    assert_array_equal(cells.weights_from(few), found)
 
 
 @pytest.mark.parametrize("width", [3, 40])
@@ -119,8 +144,8 @@ def test_products_with_the_clipped_matrix(observed, width):
     cells, _, values = observed
     rng = np.random.default_rng(1)
     rows, columns, table = (rng.random(shape, np.float32) for shape in (37, 300, (300, width)))
-    part = Part(cells, cells.values.astype(np.float32), rows, factor=0.7)
-    clipped = rows[:, None] * (0.7 * values).clip(-1, 1)
+    part = Part(cells, cells.values.astype(np.float32), rows)
+    clipped = rows[:, None] * values.clip(-1, 1)
     assert_allclose(times(part, table, -1, 1), clipped @ table, atol=1e-3)
     operator = Operator(LocalBlocks([part], values.shape, cells.size), columns, -1, 1)
     scaled = clipped * columns
@@ -159,9 +184,10 @@ def test_the_product_with_the_jacobian(observed, size, panel, is_given):
     residuals = cells.values.astype(np.float32)[: cells.size * is_given]
     out = aligned(37, size, np.float32), aligned(300, size, np.float32)
     cursors = cells.indptr[:-1].copy()
-    pull_back(cells.indptr, cells.indices, residuals, factors, *tables, panel, cursors, *out)
+    own, weights = weights_of(mask, panel != 1)
+    pull_back(cells.indptr, cells.indices, own, residuals, factors, *tables, panel, cursors, *out)
 
     moved = mask * (row_moves @ columns.T + rows @ column_moves.T)
-    E = values * factors[:, None] if is_given else moved
+    E = weights * (values * factors[:, None] if is_given else moved)
     assert_allclose(out[0], E @ columns, atol=2e-3)
     assert_allclose(out[1], E.T @ rows, atol=2e-3)

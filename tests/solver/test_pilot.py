@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
-from skcomplete._solver import trial
+from skcomplete._solver import selection
 from skcomplete._solver.data import pilot
 
-from .heuristics.problems import rms
+from .problems import rms
 
 pytestmark = pytest.mark.parametrize("seed", [0, 1])
 SHAPE = 24_000, 20
@@ -27,8 +27,8 @@ def fit(X, seed, kind=RegularMatrixCompleter):
 @pytest.fixture(autouse=True)
 def pilots(monkeypatch):
     """Every test here has to go on from a pilot."""
-    taken, take_over = [], trial.Trial.take_over
-    monkeypatch.setattr(trial.Trial, "take_over", lambda *args: taken.append(take_over(*args)))
+    taken, resumed = [], selection.resumed
+    monkeypatch.setattr(selection, "resumed", lambda *a, **k: taken.append(1) or resumed(*a, **k))
     yield
     assert taken
 
@@ -103,22 +103,6 @@ def test_directions_that_only_short_rows_show_are_found(seed, monkeypatch):
     )
     X = np.where(seen, rng.normal(truth, 0.003), np.nan)
     assert rms(fit(X, seed).predict(X) - truth) < 0.003
-
-
-def test_the_pattern_is_taken_from_all_rows(seed, monkeypatch):
-    rng, truth, seen, _ = ratings(seed, monkeypatch)
-    sizes, find = [], trial.find_pattern
-    monkeypatch.setattr(trial, "find_pattern", lambda *a: sizes.append(a[0].size) or find(*a))
-    fit(np.where(seen, rng.normal(truth, 1), np.nan), seed)
-    assert set(sizes) == {seen.sum()}
-
-
-def test_a_descent_that_finds_nothing_is_not_repeated(seed, monkeypatch):
-    X = tall(seed, 0.3)[0]
-    sizes, descent = [], trial.descent
-    monkeypatch.setattr(trial, "descent", lambda *a: sizes.append(a[0].blocks.size) or descent(*a))
-    fit(X, seed)
-    assert sizes.count(np.isfinite(X).sum()) == 1
 
 
 def test_a_quiet_pilot_does_not_make_the_whole_look_stalled(seed, monkeypatch):

@@ -24,12 +24,15 @@ def warn_of_fit(solution: Solution, name: str, alpha: float) -> None:
             ConvergenceWarning,
         )
     if solution.overrun:
-        outcome = "They may spoil every estimate"
-        if solution.is_refit:
-            outcome = "The fit was repeated without them"
         warn(
             f"{solution.overrun:.0%} of the rows or columns do not fit the model of the others, "
-            f"more than alpha={alpha:g} allows for. {outcome}. Check those lines, or raise alpha."
+            f"more than alpha={alpha:g} allows for. Check those lines, or raise alpha."
+        )
+    if solution.spike_share:
+        warn(
+            f"About {solution.spike_share:.0%} of the cells do not fit the model of the others. "
+            "So many gross errors can spoil every estimate. Look for their cause, such as a code "
+            "for a missing value or a second unit."
         )
     if solution.undetermined_share >= LARGE_SHARE:
         warn(

@@ -1,1 +1,1 @@
-"""The regression, and what it learns: priors, noise, the pattern and outlying cells."""
+"""What the regressions learn beside the lines: priors, their features, and their axes."""

@@ -1,10 +1,11 @@
-"""Who rated what, as features for the prior means of rows and of columns.
+"""Features for the prior means of rows and of columns: the caller's, and who rated what.
 
-The features are a line's log count and its place along the leading singular vectors of
+The latter are a line's log count and its place along the leading singular vectors of
 the count-scaled mask. A row's are linear in its pattern, so a new row has them too.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,13 @@ MAX_VECTORS = 48
 LINES_PER_VECTOR = 12
 # Log counts that hardly differ are not blown up to a spread of 1.
 MIN_COUNT_SPREAD = 0.1
+
+
+class SideFeatures(NamedTuple):
+    """Centred features of about unit size: one array for the rows, and one for the columns."""
+
+    rows: np.ndarray
+    columns: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,11 @@ def find_pattern(
     return Pattern(loadings, _count_terms(row_counts)), features
 
 
-def with_features(block: Block, pattern: Pattern) -> Block:
+def with_side_features(block: Block, features: np.ndarray) -> Block:
+    return replace(block, features=np.hstack([block.features, features[block.span]]))
+
+
+def with_pattern(block: Block, pattern: Pattern) -> Block:
     cells = block.observed
     first = block.features.shape[1]
     features = np.empty((cells.n_rows, first + 1 + pattern.loadings.shape[1]), np.float32)

@@ -10,23 +10,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._lowrank.noise import MAX_RELAXATION, NOISE_FLOOR
-from ..._lowrank.packing import ROUNDING_FLOOR, matrix_root, unpack
-from ..._lowrank.regression import Solved
+from ..._lowrank.noise import NOISE_FLOOR
+from ..._lowrank.packing import ROUNDING_FLOOR, matrix_root, packed_size, unpack
+from ..._lowrank.regression import regressors
 from ..._lowrank.units import COARSE_ROUNDING, TINY
 
 # A few roundings of float64, which a transformed covariance gains so as to stay positive.
 ROUNDING = 1e-15
+# A step is at most this many times that of expectation maximisation. With no bound it diverges.
+MAX_RELAXATION = 3.0
 # A feature's ridge stops at this many times the number of lines, so that it can come back.
 MAX_RIDGE = 10.0
 
 
 class LineSums(NamedTuple):
-    """Sums over the anchoring lines of one side."""
+    """Sums over the lines of one side that have cells."""
 
-    n_lines: float
+    n_lines: int
     weight: float
-    effective_dof: float  # taken from the cells
     gram: np.ndarray  # of (features, means less prior means), by weight
     spread: np.ndarray  # covariances, packed
     cell_gram: np.ndarray  # of (1, means), by weight and number of cells
@@ -36,30 +37,23 @@ class LineSums(NamedTuple):
     def of(
         cls,
         features: np.ndarray,
-        solved: Solved,
-        scales: np.ndarray,
+        means: np.ndarray,
+        moved: np.ndarray,
         weights: np.ndarray,
         counts: np.ndarray,
-        effective_dof: np.ndarray,
+        spreads: tuple[np.ndarray, np.ndarray] | None,
     ) -> "LineSums":
-        """Lines of weight 0 are left out; weight times covariance is ``scales * inverses``."""
-        kept, size, spreads = weights > 0, solved.means.shape[1], solved.inverses
-        both = np.concatenate([features, solved.moved], axis=1)
-        informative = np.where(_informs_prior(solved, counts), 1, ROUNDING_FLOOR) * weights
-        both *= np.sqrt(informative)[:, None]
-        by_cell = np.concatenate([features[:, :1], solved.means], axis=1)
+        """A line's weight times its packed covariance is the product of its two ``spreads``."""
+        weights, totals = weights * (counts > 0), np.zeros((2, packed_size(means.shape[1])))
+        both = np.concatenate([features, moved], axis=1)
+        both *= np.sqrt(weights)[:, None]
+        by_cell = np.concatenate([features[:, :1], means], axis=1)
         by_cell *= np.sqrt(weights * counts)[:, None]
-        totals = np.zeros((2, size * (size + 1) // 2))
         if spreads is not None:
-            for total, shares in zip(totals, (scales * kept, scales * kept * counts), strict=True):
-                total += np.einsum("i,ij->j", shares.astype(spreads.dtype), spreads)
-        sums = float(kept.sum()), float(informative.sum()), float(effective_dof @ kept)
+            scales, inverses = spreads
+            totals += (scales * [counts > 0, counts]).astype(inverses.dtype) @ inverses
+        sums = int(np.count_nonzero(counts)), float(weights.sum())
         return cls(*sums, both.T @ both, totals[0], by_cell.T @ by_cell, totals[1])
-
-
-def _informs_prior(solved: Solved, counts: np.ndarray) -> np.ndarray:
-    """Without its uncertainty, a line that has no cell to spare says nothing of the prior."""
-    return (counts > solved.means.shape[1]) | (solved.inverses is not None)
 
 
 @dataclass(frozen=True)
@@ -77,6 +71,12 @@ class Prior:
     def of_offsets(cls, variance: float) -> "Prior":
         square = np.full((1, 1), variance)
         return cls(np.zeros((1, 1)), square, np.zeros(1), np.zeros(1), square, square)
+
+    def moments(self, center: bool) -> np.ndarray:
+        """The mean of w w' over the cells, for the lines' regressors w = (1, factors)."""
+        mean, signal = regressors(self.cell_mean[None], center), self.cell_signal.copy()
+        signal[0] = signal[:, 0] = 0
+        return signal + mean.T @ mean
 
     def ridge(self, noise: float, other: "Prior", point_estimates: bool) -> np.ndarray:
         """The noise variance times the inverse covariance, given the other side's prior."""

@@ -1,30 +1,19 @@
 """A block of rows as the solver holds it: in its units, and by column too."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.blocks import RawBlock
 from ..._kernels.cells import Cells, NarrowCells
+from ..._kernels.simd import aligned
+from ..._kernels.threads import run
+from ..._lowrank.packing import packed_size
+from ..._lowrank.regression import Design
 
 # The moments of a tile's rows should stay in the last-level cache while the columns add them up,
 # yet a tile holds enough cells to pay for a visit to every column's sums.
 TILE_ROWS, TILE_CELLS_PER_COLUMN = 8000, 12
-
-
-class Kept(NamedTuple):
-    """Which lines of the whole matrix take part."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-
-    @classmethod
-    def everything(cls, shape: tuple[int, int]) -> "Kept":
-        return cls(np.ones(shape[0], bool), np.ones(shape[1], bool))
-
-    def is_everything(self) -> bool:
-        return bool(self.rows.all() and self.columns.all())
 
 
 class Tile:
@@ -58,6 +47,24 @@ class Block(RawBlock):
 
     tiles: list[Tile]
     features: np.ndarray  # what each row's prior mean is regressed on
-    counts: np.ndarray  # each row's cells in columns that anchor; a row with none anchors nothing
-    observed: Cells  # all that the caller gave, in the caller's units
-    hidden: Cells | None = None  # those that the sweeps predict, and do not fit
+    observed: Cells  # all that the caller gave, hidden or not, in the caller's units
+
+
+def add_equations(tile: Tile, rows: Design, outliers: Cells, equations: np.ndarray) -> None:
+    """Add a tile's part of each column's normal equations, given its block's outliers."""
+    by_column, few = tile.by_column(rows.matrix.dtype.type), outliers.span(tile.rows).transpose()
+
+    def add(at: slice) -> None:
+        part = by_column.span(at)
+        part = part.with_values(part.values.astype(np.float64, copy=False))
+        rows.equations(part, part.weights_from(few.span(at)), equations[at])
+
+    run(add, by_column.chunks)
+
+
+def column_equations(block: Block, rows: Design, outliers: Cells) -> np.ndarray:
+    """The same for a whole block, given all outliers."""
+    equations = aligned(block.cells.n_columns, packed_size(rows.size + 1), rows.matrix.dtype)
+    for tile in block.tiles:
+        add_equations(tile, rows.span(tile.rows), outliers.span(block.span), equations)
+    return equations

@@ -1,6 +1,5 @@
-"""Hide a few cells from the sweeps, and give them back."""
+"""Put the cells in the solver's units, and keep a few of them from the sweeps."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from ..._kernels.blocks import Blocks, RawBlock
 from ..._lowrank.units import Units
 from .blocks import Block, tiles_of
-from .scaling import prepare
 
 # A fit hides this share of the cells, but no more than are needed to measure an error to 0.5%.
 HIDDEN_SHARE, MAX_HIDDEN = 0.1, 30_000
@@ -24,44 +22,35 @@ class Hidden(NamedTuple):
     values: np.ndarray
 
 
-def choose_hidden(
-    blocks: Blocks[RawBlock], max_iter: int, rng: np.random.Generator
-) -> dict[int, np.ndarray]:
-    """Their positions, by the first row of each block. How the rows are cut does not matter."""
-    n_hidden = min(int(HIDDEN_SHARE * blocks.size), MAX_HIDDEN)
-    can_spare = n_hidden >= MIN_HIDDEN and max_iter >= MIN_MAX_ITER
-    chosen = np.sort(rng.choice(blocks.size, n_hidden * can_spare, replace=False))
+def n_to_hide(n_cells: int, max_iter: int) -> int:
+    n_hidden = min(int(HIDDEN_SHARE * n_cells), MAX_HIDDEN)
+    return n_hidden if n_hidden >= MIN_HIDDEN and max_iter >= MIN_MAX_ITER else 0
+
+
+def prepare(
+    raw: Blocks[RawBlock], units: Units, n_hidden: int, rng: np.random.Generator
+) -> tuple[Blocks[Block], Hidden]:
+    """Which cells are hidden does not depend on how the rows are cut into blocks."""
+    chosen = np.sort(rng.choice(raw.size, n_hidden, replace=False))
     positions, start = {}, 0
-    for first_row, size in blocks.collect(_extent):
-        if size:
-            positions[first_row] = chosen[(start <= chosen) & (chosen < start + size)] - start
-        start += size
-    return positions
-
-
-def hide(raw: RawBlock, units: Units, positions: dict[int, np.ndarray]) -> Block:
-    """Like `prepare`, with the cells at these positions kept apart."""
-    is_hidden = np.zeros(raw.cells.size, bool)
-    is_hidden[positions[raw.first_row] if raw.cells.size else []] = True
-    block = prepare(replace(raw, cells=raw.cells.keep(~is_hidden)), units)
-    hidden = units.rescale(raw.cells.pick(np.flatnonzero(is_hidden)))
-    return replace(block, observed=raw.cells, hidden=hidden)
-
-
-def restore(block: Block, units: Units) -> Block:
-    cells = units.rescale(block.observed)
-    return replace(block, cells=cells, tiles=tiles_of(cells), counts=cells.counts, hidden=None)
-
-
-def hidden_cells(blocks: Blocks[Block]) -> Hidden:
-    return Hidden(*map(np.concatenate, zip(*blocks.collect(_hidden), strict=True)))
+    for extent in raw.collect(_extent):
+        stop = start + extent[1]
+        positions[extent], start = chosen[(start <= chosen) & (chosen < stop)] - start, stop
+    hidden = zip(*raw.collect(_hidden, units, positions), strict=True)
+    return raw.map(_shown, units, positions), Hidden(*map(np.concatenate, hidden))
 
 
 def _extent(block: RawBlock) -> tuple[int, int]:
     return block.first_row, block.cells.size
 
 
-def _hidden(block: Block) -> Hidden:
-    assert block.hidden is not None
-    cells = block.hidden
+def _shown(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.ndarray]) -> Block:
+    is_shown = np.ones(block.cells.size, bool)
+    is_shown[positions[_extent(block)]] = False
+    cells = units.rescale(block.cells if is_shown.all() else block.cells.keep(is_shown))
+    return Block(block.first_row, cells, tiles_of(cells), np.ones((cells.n_rows, 1)), block.cells)
+
+
+def _hidden(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.ndarray]) -> Hidden:
+    cells = units.rescale(block.cells.pick(positions[_extent(block)]))
     return Hidden(block.first_row + cells.cell_rows(), cells.indices, cells.values)

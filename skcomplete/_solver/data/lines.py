@@ -32,12 +32,14 @@ def _take(block: Block, side: int, lines: np.ndarray) -> list[tuple[int, Cells]]
     return [(int(first), block.cells.take(lines[first:last] - block.first_row))]
 
 
-def row_counts(blocks: Blocks[Block]) -> np.ndarray:
-    return np.concatenate(blocks.collect(_counts))
+def line_counts(blocks: Blocks[Block]) -> list[np.ndarray]:
+    """The cells of each row, and of each column."""
+    by_row, by_column = blocks.sum(_counts)
+    return [np.concatenate(by_row), by_column]
 
 
-def _counts(block: Block) -> np.ndarray:
-    return block.cells.counts
+def _counts(block: Block) -> tuple[list[np.ndarray], np.ndarray]:
+    return [block.cells.counts], block.cells.column_counts()
 
 
 def batches(lines: np.ndarray, counts: np.ndarray) -> Iterator[np.ndarray]:

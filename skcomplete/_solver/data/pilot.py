@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks, block_cells
+from ..._kernels.blocks import BLOCK_CELLS_PER_COLUMN, Blocks, block_cells
 from .blocks import Block
-from .lines import row_counts
+from .lines import ROWS, line_counts
 from .scaling import Scaling
 
 # A sample that leaves every column this many cells is ample: it shows what the whole would.
 CELLS_PER_COLUMN = 4000
 # A sample pays only if it takes at most this share of the cells. It also has to fit in a block.
 MAX_SHARE = 0.25
+# The thinnest sample determines no more directions. Near that limit a fit is slow.
+MAX_PILOT_RANK = BLOCK_CELLS_PER_COLUMN // 2
 
 
 class Sample(NamedTuple):
@@ -30,6 +32,6 @@ def pilot_sample(
         return Sample(np.sort(rng.choice(n_rows, round(share * n_rows), replace=False)), True)
     if room > MAX_SHARE * blocks.size:
         return None
-    counts = row_counts(blocks)
+    counts = line_counts(blocks)[ROWS]
     order = np.argsort(rng.random(n_rows) - counts)  # ties fall at random
     return Sample(np.sort(order[np.cumsum(counts[order]) <= room]), False)

@@ -10,7 +10,6 @@ from ..._kernels.cells import Cells
 from ..._lowrank.units import MAX_VALUE, Units
 from ..settings import Settings
 from ..steps.estimate_norm import estimate_norm, subsample
-from .blocks import Block, tiles_of
 
 # A rating scale has at most this many evenly spaced levels (0 to 10 in halves)...
 MAX_LEVELS = 21
@@ -21,23 +20,25 @@ USES_PER_LEVEL, SHARE_ON_LEVELS = 3, 0.9
 LEVEL_SAMPLE, LEVEL_ROUNDING = 2000, 1e-5
 # The one scale with more levels that is recognised: whole percentages.
 PERCENT = 100
-# A table's columns are in different units if some are this much louder than most, which is
-# more than rank one gives by chance. Quiet columns and far centres must differ by the second.
-UNITS_RATIO, FAR_RATIO = 7.5, 25.0
+# A table's columns are in different units if some are this much wider than most, which is
+# more than rank one gives by chance. Narrow columns and far centres must differ by the second.
+UNITS_RATIO, FAR_RATIO = 12.0, 25.0
 # The share of columns at each end that may just be broken, and the density of a table.
 ODD_COLUMNS, TABLE_DENSITY = 0.025, 0.15
 # One column is unlike the others from so many median deviations, which is 4 standard ones.
 ODD_DEVIATIONS = 6.0
-# For sparser matrices, the ratio between the loudest and the quietest such share of the columns.
+# For sparser matrices, the ratio between the widest and the narrowest such share of the columns.
 SPARSE_UNITS_RATIO, SPARSE_END = 100.0, 0.1
 # Without this share at each end, a column's values span some range. For its centre and
 # spread, they are clipped this many such ranges further out.
-OUTER_SHARE, FENCE = 0.15, 4.0
+OUTER_SHARE, FENCE = 0.25, 6.0
 # That takes so many cells. They come from a sample of this size, or of the last for each column.
 MIN_CELLS, MAX_SORTED_CELLS, SORTED_PER_COLUMN = 4, 100_000, 8
 # A spread under this share of a column's centre is rounding. Such a column gets the usual spread,
 # or the second share of its centre if that is more.
 ROUNDING_SPREAD, CONSTANT_SPREAD = 1e-14, 1e-3
+# The reach is this quantile of the values' distances from their centre, where there is any.
+REACH_QUANTILE = 0.75
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class Scaling:
     n_rows: int  # rows with any
     sparsity: float  # 1 / (cells in a typical cell's row) + the same for its column
     largest: float  # a bound on the size of what the solver sees
+    reach: float  # how far from its centre a value of the data's own scale may lie
+    is_mostly_one_value: bool
+    center: bool
     standardised: bool
     value_range: tuple[float, float] | None
 
@@ -93,12 +97,11 @@ def choose_scaling(blocks: Blocks[RawBlock], settings: Settings) -> Scaling:
     is_table = bool(blocks.size >= TABLE_DENSITY * n_rows * np.count_nonzero(counts))
     if settings.scale is True or (settings.scale == "auto" and (is_table or not is_rating)):
         columns = fenced = _column_units(blocks, centre, scale, settings.center)
-        if is_table and not is_rating:
+        # In a wide table far values are spikes, which the rest of their rows will show up.
+        if is_table and not is_rating and ODD_COLUMNS * len(counts) < 1:
             columns = _with_far_values(columns, blocks, counts, settings.center)
         own_centre = own_scale = np.full(len(counts), True)
-        # In a wide table far values are spikes, which the rest of their rows will show up.
-        judged = fenced if ODD_COLUMNS * len(counts) >= 1 else columns
-        if settings.scale is True or (not is_rating and _units_differ(judged, is_table)):
+        if settings.scale is True or (not is_rating and _units_differ(columns, is_table)):
             standardised = bool(np.ptp(columns.spreads))
         else:
             own_centre, own_scale = _odd_columns(fenced, counts, is_table)
@@ -112,7 +115,23 @@ def choose_scaling(blocks: Blocks[RawBlock], settings: Settings) -> Scaling:
         value_range = (low, high) if is_rating else None
     sparsity = blocks.size / row_squares + blocks.size / float(np.sum(counts.astype(float) ** 2))
     units = Units(centres, scales)
-    return Scaling(units, counts, n_rows, sparsity, largest, standardised, value_range)
+    sizes = np.abs(
+        np.concatenate(blocks.collect(_rescaled_sample, units, blocks.size, settings.seed))
+    )
+    reach = float(np.quantile(np.append(sizes[sizes > 0], 1), REACH_QUANTILE))
+    is_tied = bool(2 * np.mean(sample == np.median(sample)) > 1)
+    return Scaling(
+        units,
+        counts,
+        n_rows,
+        sparsity,
+        largest,
+        reach,
+        is_tied,
+        settings.center,
+        standardised,
+        value_range,
+    )
 
 
 def as_it_is(cells: Cells, scaling: Scaling) -> Scaling:
@@ -127,21 +146,20 @@ def as_it_is(cells: Cells, scaling: Scaling) -> Scaling:
     )
 
 
-def prepare(block: RawBlock, units: Units) -> Block:
-    cells = units.rescale(block.cells)
-    constant = np.ones((cells.n_rows, 1))
-    return Block(block.first_row, cells, tiles_of(cells), constant, cells.counts, block.cells)
-
-
 def _describe(block: RawBlock, n_in_all: int, seed: int) -> _Summary:
     cells = block.cells
     return _Summary(
         cells.column_counts(),
         int(np.count_nonzero(cells.counts)),
         float(np.sum(cells.counts.astype(float) ** 2)),
-        [subsample(cells.values, n_in_all, seed + block.first_row)],
+        [cells.values[subsample(cells.size, n_in_all, seed + block.first_row)].astype(np.float64)],
         [cells.values.min(), cells.values.max()] if cells.size else [],
     )
+
+
+def _rescaled_sample(block: RawBlock, units: Units, n_in_all: int, seed: int) -> np.ndarray:
+    at = subsample(block.cells.size, n_in_all, seed + block.first_row)
+    return units.to_solver(block.cells.values[at], block.cells.indices[at])
 
 
 def _is_rating_scale(sample: np.ndarray, low: float, high: float, scale: float) -> bool:
@@ -226,12 +244,14 @@ def _units_differ(columns: _ColumnUnits, is_table: bool) -> bool:
     if len(spreads) == 0:
         return False
     if not is_table:
-        quiet, loud = np.quantile(spreads, [SPARSE_END, 1 - SPARSE_END])
-        return bool(loud > SPARSE_UNITS_RATIO * quiet)
+        narrow, wide = np.quantile(spreads, [SPARSE_END, 1 - SPARSE_END])
+        return bool(wide > SPARSE_UNITS_RATIO * narrow)
     lower, upper = np.quantile(spreads, [0.25, 0.75])
-    (quiet, loud), (lowest, highest) = _ends(spreads), _ends(means)
+    (narrow, wide), (lowest, highest) = _ends(spreads), _ends(means)
+    # Among many columns, rank one gives a few that are nearly 0.
+    is_narrow = narrow < upper / FAR_RATIO and ODD_COLUMNS * len(means) < 1
     apart = highest - lowest > FAR_RATIO * upper
-    return bool(apart or loud > UNITS_RATIO * lower or quiet < upper / FAR_RATIO)
+    return bool(apart or wide > UNITS_RATIO * lower or is_narrow)
 
 
 def _odd_columns(

@@ -1,7 +1,7 @@
-"""Complete (Algorithm 7): regress every row on the anchors, then every column on the rows.
+"""Complete (Algorithm 7): regress every row on the columns, then every column on the rows.
 
-The regressions are variational Bayes, with the formulas of ``docs/method.md``. Priors and noise
-are learned along the way, so the ridge suits noisy data and vanishes on exact data.
+The regressions are variational Bayes, with the formulas of ``docs/method.md``. The priors are
+learned along the way, so the ridge suits noisy data and vanishes on exact data.
 """
 
 from dataclasses import replace
@@ -10,118 +10,141 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks, add_sums
+from ..._kernels.blocks import add_sums
 from ..._kernels.cells import Cells
 from ..._kernels.simd import aligned
 from ..._kernels.threads import run
-from ..._lowrank.frozen import FINE_NOISE, Frozen
+from ..._lowrank.frozen import Frozen
 from ..._lowrank.noise import column_strengths
-from ..._lowrank.packing import packed_size
+from ..._lowrank.outliers import regress_robustly
+from ..._lowrank.packing import pack_for_trace, packed_size
 from ..._lowrank.regression import Design, Solved, line_chunks, regress
-from ..bayes.learning import ColumnFit, RowSums, Sweep, learn
 from ..bayes.prior import LineSums
-from ..bayes.state import State
-from ..data.blocks import Block, Tile
+from ..data.blocks import Block, Tile, add_equations, column_equations
+from ..fit import Fit, Lines
 
 
-class ColumnSums(NamedTuple):
-    """What the regressed rows give each column."""
+class _Regressed(NamedTuple):
+    """Runs of lines. Adding two joins them."""
 
-    equations: np.ndarray
-    counts: np.ndarray
-    energies: np.ndarray  # squared residuals, if they are too fine to read off the equations
+    means: list[np.ndarray]
+    effective_dof: list[np.ndarray]
+    unknown: list[np.ndarray]
 
+    @classmethod
+    def of(
+        cls, solved: Solved, counts: np.ndarray, ridge: np.ndarray, moments: np.ndarray
+    ) -> "_Regressed":
+        """``moments`` are those of the lines that they cross, times the noise."""
+        assert solved.inverses is not None
+        unknown = solved.strengths * (solved.inverses @ pack_for_trace(moments))
+        dof = solved.effective_dof(ridge, counts, True)
+        return cls([solved.means], [dof], [np.maximum(unknown, 0)])
 
-def complete(blocks: Blocks[Block], state: State, *, invert: bool = False) -> Sweep:
-    """One sweep. ``invert`` asks for the columns' covariances even if they are negligible.
-
-    If the state has the rows, the long ones are taken as they are, and the others left out.
-    """
-    frozen, t_dof = state.frozen(), state.weighted * state.row_t_dof
-    given = state.row_prior.coefficients, t_dof, blocks.shape[0], state.rows, state.long_line
-    rows, sums, errors = blocks.sum(_regress_rows, frozen, *given, frozen.dtype)
-    columns = _regress_columns(sums, state, invert or not state.point_estimates)
-    # Energies read off the equations cannot show less than rounding.
-    rounding = float(np.finfo(frozen.dtype).eps) if state.noise >= FINE_NOISE else 0.0
-    return learn(replace(state, rows=None), rows, columns, errors, rounding)
-
-
-def with_covariances(blocks: Blocks[Block], state: State) -> State:
-    """The columns', on the rows that the state has. They need no more than float32."""
-    frozen, t_dof = state.frozen(), state.weighted * state.row_t_dof
-    given = state.row_prior.coefficients, t_dof, blocks.shape[0], state.rows, state.long_line
-    sums = blocks.sum(_regress_rows, frozen, *given, np.float32)[1]
-    return replace(state, covariances=_regress_columns(sums, state, True).covariances)
+    def written_to(self, side: Lines, fit: Fit) -> Lines:
+        """Covariances allow for what a line's cells leave open. Without them, its weight has to."""
+        means, dof, unknown = map(np.concatenate, self)
+        if not fit.point_estimates:
+            unknown = fit.noise * dof / np.maximum(side.counts, 1)
+        return replace(side, means=means, effective_dof=dof, unknown=unknown)
 
 
-def _regress_rows(
+def complete(fit: Fit) -> Fit:
+    """One sweep."""
+    frozen, prior = fit.frozen(), fit.rows.prior
+    given = prior.coefficients, fit.noise * fit.columns.prior.moments(fit.center), fit.rows.weights
+    rows, sums, equations = fit.blocks.sum(_sweep_block, frozen, *given, fit.outliers)
+    prior = prior.learn(sums, frozen.ridge / fit.noise, fit.center)
+    fit = _regress_columns(fit, equations)
+    return replace(fit, rows=replace(rows.written_to(fit.rows, fit), prior=prior))
+
+
+def with_rows(fit: Fit, limit: float) -> Fit:
+    """Find the rows from columns that were fitted without them."""
+    given = fit.rows.prior.coefficients, fit.noise * fit.columns.prior.moments(fit.center)
+    rows = fit.blocks.sum(_robust_rows, fit.frozen(), *given, limit)
+    return replace(fit, rows=rows.written_to(fit.rows, fit))
+
+
+def with_covariances(fit: Fit) -> Fit:
+    """The columns', on the rows as they are. They need no more than float32."""
+    rows = Frozen(fit.rows.means, None, fit.rows.weights, fit.row_ridge(), fit.noise, fit.center)
+    equations = fit.blocks.sum(_equations_on, rows, fit.outliers)
+    return replace(fit, covariances=_regress_columns(fit, equations).covariances)
+
+
+def _sweep_block(
     block: Block,
     frozen: Frozen,
     coefficients: np.ndarray,
-    t_dof: float,
-    n_in_all: int,
-    known: np.ndarray | None,
-    long_line: int,
-    dtype: type,
-) -> tuple[RowSums, ColumnSums, list[np.ndarray]]:
-    """Regress a block's rows. Return their sums, and their errors on the hidden cells."""
-    n_columns, size = block.cells.n_columns, len(frozen.ridge)
-    uncertain = frozen.design.table is not None
+    moments: np.ndarray,
+    weights: np.ndarray,
+    outliers: Cells,
+) -> tuple[_Regressed, LineSums, np.ndarray]:
+    """Regress a block's rows, and sum their part of each column's equations, tile by tile."""
+    size, dtype, uncertain = len(frozen.ridge), frozen.dtype, frozen.design.table is not None
     longest = max(tile.cells.n_rows for tile in block.tiles)
-    rows = Design.empty(longest, size, frozen.center, dtype, uncertain)  # of one tile
-    equations = aligned(n_columns, packed_size(size + 1), dtype)
-    energies = np.zeros(n_columns)
-    errors = np.empty(0 if block.hidden is None else block.hidden.size, np.float32)
+    rows = Design.empty(longest, size, frozen.center, dtype, uncertain)
+    equations = aligned(block.cells.n_columns, packed_size(size + 1), dtype)
+    weights, outliers = weights[block.span], outliers.span(block.span)
 
-    def solve_rows(tile: Tile, at: slice) -> RowSums:
-        features, counts = block.features[tile.rows][at], block.counts[tile.rows][at]
-        in_block = slice(tile.rows.start + at.start, tile.rows.start + at.stop)
-        if known is None:
-            solved = frozen.regress(tile.cells, at, features @ coefficients, uncertain)
-        else:
-            means, counts = known[block.span][in_block], counts * (counts >= long_line)
-            left = frozen.design.energies(tile.cells, at, means)
-            solved = Solved.given(means, features @ coefficients, left)
-        weights, sums = RowSums.of(solved, frozen, features, counts, t_dof, n_in_all)
-        if block.hidden is not None:
-            frozen.unweighted.energies(block.hidden, in_block, solved.means, errors)
-        rows.fill(at, solved.means, weights, solved.inverses, frozen.noise * (counts > 0))
-        return sums
+    def solve_rows(tile: Tile, at: slice) -> tuple[_Regressed, LineSums]:
+        cells, features = tile.cells.span(at), block.features[tile.rows][at]
+        own, few = weights[tile.rows][at], outliers.span(tile.rows).span(at)
+        equations = frozen.design.equations(cells, cells.weights_from(few))
+        solved = regress(equations, frozen.ridge, features @ coefficients, True)
+        scales = np.full(len(own), frozen.noise)
+        rows.fill(at, solved.means, own, solved.inverses, scales)
+        spreads = (scales, solved.inverses) if uncertain else None
+        sums = LineSums.of(features, solved.means, solved.moved, own, cells.counts, spreads)
+        return _Regressed.of(solved, cells.counts, frozen.ridge, moments), sums
 
-    def sum_columns(by_column: Cells, at: slice) -> None:
-        part, whole = by_column.span(at), slice(0, at.stop - at.start)
-        part = part.with_values(part.values.astype(np.float64, copy=False))
-        rows.equations(part, whole, equations[at])
-        if frozen.noise < FINE_NOISE and dtype is frozen.dtype:
-            energies[at] += rows.energies(part, whole, frozen.means[at])
-
-    sums, transposed = [], run(lambda tile: tile.by_column(dtype), block.tiles)
-    for tile, by_column in zip(block.tiles, transposed, strict=True):
-        sums += run(partial(solve_rows, tile), tile.cells.chunks)
-        run(partial(sum_columns, by_column), by_column.chunks)
-    counts = reduce(np.add, (by_column.counts for by_column in transposed))
-    return reduce(add_sums, sums), ColumnSums(equations, counts, energies), [errors]
+    found = []
+    run(lambda tile: tile.by_column(dtype), block.tiles)
+    for tile in block.tiles:
+        found += run(partial(solve_rows, tile), tile.cells.chunks)
+        add_equations(tile, rows, outliers, equations)
+    return *reduce(add_sums, found), equations
 
 
-def _regress_columns(sums: ColumnSums, state: State, invert: bool) -> ColumnFit:
-    ridge, strengths = state.column_ridge(), column_strengths(state.weights)
-    (equations, counts, energies), dtype = sums, sums.equations.dtype
-    means, effective_dof = np.empty_like(state.means), np.empty(len(counts))
-    covariances = np.empty((len(counts), packed_size(len(ridge))), dtype) if invert else None
-    anchors = (state.anchors & (counts > 0)).astype(float)
+def _robust_rows(
+    block: Block, frozen: Frozen, coefficients: np.ndarray, moments: np.ndarray, limit: float
+) -> _Regressed:
+    def of(tile: Tile) -> _Regressed:
+        prior_means = block.features[tile.rows] @ coefficients
+        solved, _ = regress_robustly(tile.cells, frozen, prior_means, True, limit)
+        return _Regressed.of(solved, tile.cells.counts, frozen.ridge, moments)
 
-    def solve_columns(at: slice) -> LineSums:
-        features = state.features[at]
-        prior_means = features @ state.column_prior.coefficients
-        solved = regress(equations[at], ridge, prior_means, invert, strengths[at])
-        means[at] = solved.means
-        effective_dof[at] = solved.effective_dof(ridge, counts[at], state.center)
-        if state.noise >= FINE_NOISE:
-            energies[at] = solved.energies
-        scales = state.noise * solved.strengths
-        if covariances is not None and solved.inverses is not None:
-            np.multiply(solved.inverses, scales[:, None].astype(dtype), out=covariances[at])
-        return LineSums.of(features, solved, scales, anchors[at], counts[at], effective_dof[at])
+    return reduce(add_sums, map(of, block.tiles))
 
-    lines = reduce(add_sums, run(solve_columns, line_chunks(*means.shape)))
-    return ColumnFit(means, covariances, energies, effective_dof, lines, counts)
+
+def _equations_on(block: Block, rows: Frozen, outliers: Cells) -> np.ndarray:
+    means, weights = rows.means[block.span], rows.weights[block.span]
+    return column_equations(
+        block, Design.of(means, None, weights, rows.center, np.float32), outliers
+    )
+
+
+def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
+    columns, ridge, dtype = fit.columns, fit.column_ridge(), equations.dtype
+    strengths = column_strengths(columns.weights)
+    moments = fit.noise * fit.rows.prior.moments(fit.center)
+    covariances = np.empty((len(strengths), packed_size(len(ridge))), dtype)
+
+    def solve_columns(at: slice) -> tuple[_Regressed, LineSums]:
+        features, counts = fit.features[at], columns.counts[at]
+        prior_means, weights = (
+            features @ columns.prior.coefficients,
+            columns.weights[at],
+        )
+        solved = regress(equations[at], ridge, prior_means, True, strengths[at])
+        scales = (fit.noise * solved.strengths).astype(dtype)
+        np.multiply(solved.inverses, scales[:, None], out=covariances[at])
+        spreads = None if fit.point_estimates else (weights, covariances[at])
+        sums = LineSums.of(features, solved.means, solved.moved, weights, counts, spreads)
+        return _Regressed.of(solved, counts, ridge, moments), sums
+
+    found, sums = reduce(add_sums, run(solve_columns, line_chunks(*columns.means.shape)))
+    prior = columns.prior.learn(sums, ridge / fit.noise, fit.center)
+    columns = replace(found.written_to(columns, fit), prior=prior)
+    return replace(fit, columns=columns, covariances=covariances)

@@ -1,58 +1,113 @@
-"""Descent (Algorithm 2): find the directions that stand out of the filtered residual.
+"""Descent (Algorithm 2): find the directions that stand out of the weighted residual.
 
 The residual is split into a "short" part, a few singular directions, and a "flat" rest.
 The same residual with random signs has no short part, so it shows the flat level.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..._lowrank.units import TINY
-from ..control.rank import WIDTH, Directions
-from ..control.residuals import CLIP, ResidualBlock, Residuals
-from ..settings import draw_seed
-from .filter import filter_lines
+from ..._kernels.cells import Cells
+from ..._lowrank.outliers import GROSS
+from ..._lowrank.units import MIN_RESIDUAL, TINY
+from ..bayes.pattern import find_pattern, with_pattern
+from ..fit import Fit
+from ..problem import Problem
+from ..settings import MAX_AUTO_RANK, Settings, draw_seed
 from .power import Operator, Part, count_scales, power, times
+from .rank import MIN_TOL, TRIAL_RANK, Directions, grow, is_worth_seeking, search_level
+from .residuals import Residual, residuals
 
-# How far a squared singular value must exceed the flat level, which is itself random.
+# How far a squared singular value must exceed the flat level, which is itself random. Without
+# weights a few lines set that level, and twice it is needed.
 MARGIN = 1.15
 # A search that finds nothing but directions that stand out is repeated this many times as wide.
 WIDER = 3
+# Residuals are clipped at this many typical sizes, so that no single cell makes a direction.
+CLIP = 5.0
+# Candidates that Power finds at once fill vectors of this width.
+WIDTH = 16
 
 
-def descent(
-    residuals: Residuals,
-    alpha: float,
-    width: int,
-    room: Callable[[], int],
-    rng: np.random.Generator,
-) -> Directions:
-    """Look at ``width`` directions. While all of them stand out, look at more, up to ``room()``."""
-    kept = filter_lines(residuals, alpha)
-    rows, columns = residuals.tally(kept)
-    counts = columns.counts * kept.columns
-    row_scales, column_scales = count_scales(rows.counts * kept.rows), count_scales(counts)
-    blocks = residuals.blocks.map(_scaled, row_scales, residuals.scale)
-    operator = Operator(blocks, column_scales, -CLIP, CLIP)
+def descent(problem: Problem, settings: Settings, fit: Fit) -> Fit:
+    """If the model grows, by directions or by the pattern prior, its search is of age 0."""
+    if fit.residual <= max(settings.tol, MIN_TOL):
+        return fit
+    shorter_side = min(fit.scaling.n_rows, int(np.count_nonzero(fit.scaling.counts)))
+    asked = MAX_AUTO_RANK if settings.rank is None else settings.rank
+    room, before = min(asked, shorter_side - fit.center) - fit.rank, fit
+    if room > 0 and is_worth_seeking(fit, asked):
+        fit = _grown(problem, fit, asked, room)
+    if fit.rank > before.rank:
+        if problem.progress.on_growth is not None:
+            problem.progress.on_growth(fit.rank)
+        fit = fit.with_step("descent")
+    # The pattern only helps a fit that noise leaves uncertain.
+    has_met_noise = fit.search.is_filled or (room <= 0 and not fit.point_estimates)
+    if has_met_noise and settings.use_pattern and not fit.pattern and not fit.links:
+        fit = _with_pattern(problem, fit)
+    return fit
 
+
+def _grown(problem: Problem, fit: Fit, asked: int, room: int) -> Fit:
+    """Weights excuse the lines that lack a direction, so Descent also looks without them.
+
+    It looks only so while the other lines still converge, since their error would pass for
+    directions. If it finds one that way, all lines start level again.
+    """
+    found = _directions(problem, fit, room, MARGIN) if fit.is_slow else None
+    if not (found and found.n_short) and fit.misfit > max(2 * fit.residual**2, MIN_RESIDUAL**2):
+        rows, columns = (replace(side, weights=np.ones(len(side.means))) for side in fit.sides)
+        level = replace(
+            fit,
+            rows=rows,
+            columns=columns,
+            residual=fit.misfit**0.5,
+            noise=fit.misfit,
+            limit=max(fit.limit, GROSS * fit.misfit),
+            error=np.inf,
+        )
+        if (unweighted := _directions(problem, level, room, MARGIN**3)).n_short:
+            search = fit.search._replace(sought_at=min(fit.search.sought_at, search_level(fit)))
+            return grow(replace(level, search=search, is_slow=False), unweighted, asked, room)
+    return grow(fit, found, asked, room) if found else fit
+
+
+def _directions(problem: Problem, fit: Fit, room: int, margin: float) -> Directions:
+    """While all candidates stand out, look at more, unless regions have directions of their own."""
+    (rows, columns), rng = fit.sides, problem.rng
+    given = np.sqrt(rows.weights) / fit.residual, count_scales(rows.counts), fit.outliers
+    blocks = residuals(fit, columns.weights).map(_standardised, *given)
+    operator = Operator(blocks, count_scales(columns.counts), -CLIP, CLIP)
+
+    width = WIDTH if min(room, TRIAL_RANK - fit.rank) < WIDTH else 2 * WIDTH
     values, vectors = power(operator, width, rng)
     flat = power(replace(operator, salt=1 + draw_seed(rng)), WIDTH, rng).values.max(initial=0)
-    while (n_short := int(np.sum(values > MARGIN * flat))) == width and width < (most := room()):
-        width = min(WIDER * width, WIDTH * (most // WIDTH + 1))
+    # The fit has pressed the residual into fewer dimensions than the random signs spread it over.
+    flat /= 1 - (fit.rank + fit.center) / min(fit.blocks.shape) / 2
+    while (n_short := int(np.sum(values > margin * flat))) == width and width < room:
+        if problem.structure and problem.structure.has_regions():
+            break
+        width = min(WIDER * width, WIDTH * (room // WIDTH + 1))
         values, vectors = power(operator, width, rng)
 
-    factors = vectors * column_scales[:, None]
-    factors /= np.sqrt(counts @ factors**2 / max(counts.sum(), 1))
+    factors, n_cells = vectors * operator.column_scales[:, None], columns.counts.sum()
+    factors /= np.sqrt(columns.counts @ factors**2 / n_cells)
     along, lengths = blocks.sum(_step_sums, factors.astype(np.float32))
     # The least-squares step along a direction explains this much.
-    shares = along**2 / np.maximum(lengths, TINY) / max(columns.energies @ kept.columns, TINY)
-    return Directions(factors, shares, n_short, kept)
+    shares = along**2 / np.maximum(lengths, TINY) / n_cells
+    return Directions(factors / np.sqrt(columns.weights)[:, None], shares, n_short)
 
 
-def _scaled(part: ResidualBlock, row_scales: np.ndarray, scale: float) -> Part:
-    return Part(part.block.cells, part.residuals, row_scales[part.block.span].copy(), 1 / scale)
+def _standardised(
+    part: Residual, factors: np.ndarray, row_scales: np.ndarray, outliers: Cells
+) -> Part:
+    cells, span = part.block.cells, part.block.span
+    values = part.values * np.repeat(factors[span].astype(np.float32), cells.counts)
+    if len(weights := cells.weights_from(outliers.span(span))):
+        values *= np.sqrt(weights)
+    return Part(cells, values, row_scales[span].copy())
 
 
 def _step_sums(part: Part, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,3 +117,17 @@ def _step_sums(part: Part, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     projected = times(part, factors, -CLIP, CLIP).astype(np.float64)
     reach = times(part, factors**2, 1, 1) * part.row_scales[:, None]
     return np.sum(projected**2, axis=0), np.sum(projected**2 * reach, axis=0)
+
+
+def _with_pattern(problem: Problem, fit: Fit) -> Fit:
+    pattern, features = find_pattern(fit.blocks, fit.scaling.counts, problem.rng)
+    rows, columns = (replace(s, prior=s.prior.with_features(features.shape[1])) for s in fit.sides)
+    return replace(
+        fit,
+        blocks=fit.blocks.map(with_pattern, pattern),
+        rows=rows,
+        columns=columns,
+        features=np.hstack([fit.features, features]),
+        pattern=pattern,
+        search=fit.search._replace(age=0),
+    )

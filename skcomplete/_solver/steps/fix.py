@@ -1,114 +1,115 @@
-"""Fix (Algorithm 10): choose the lines that can be trusted, and regress everything on them."""
+"""Fix (Algorithm 10): regress all lines, weigh them and their cells anew, and do so again."""
 
-from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks
-from ..._lowrank.noise import MISFIT
 from ..._lowrank.units import MIN_RESIDUAL
-from ..bayes.learning import Sweep
-from ..bayes.state import State
-from ..control.convergence import PATIENCE, Monitor, Stop
-from ..control.extrapolate import Extrapolation, change_in_cells
-from ..control.rank import Rank
-from ..control.residuals import Residuals
-from ..control.set_aside import all_but_worst
-from ..data.blocks import Block, Kept
+from ..fit import NEGLIGIBLE_NOISE, Fit, Stop
+from ..problem import Problem
 from ..settings import Settings
 from ..structured.newton import Newton
 from .complete import complete
-from .filter import filter_lines
-from .gauss_newton import gauss_newton, long_columns, suits
-from .representative import representative
-from .sparsify import sparsify
+from .extrapolate import Extrapolation, change_in_cells
+from .gauss_newton import gauss_newton, suits
+from .rank import MIN_TOL, SLOW, prune
+from .weigh import weigh
+
+# New directions take so many sweeps to find their size.
+MIN_SWEEPS = 3
+# A fit is stationary if progress is slow and the cells moved, in mean square, by less than this
+# share of the noise. It has stalled after so many sweeps that together made slow progress.
+STATIONARY, PATIENCE = 3e-5, 30
+# While cells are hidden, progress is judged by them, and these two suffice: the fit will go on.
+# A plain fit keeps to them afterwards, so as not to overfit beyond the point that was checked.
+ROUGHLY_STATIONARY, SHORT_PATIENCE = 1e-3, 5
 
 
-def choose_anchors(
-    residuals: Residuals, state: State, settings: Settings, rng: np.random.Generator
-) -> Kept:
-    fitting = sparsify(residuals, settings.misfit_share, state.rank)
-    if state.rank and residuals.scale > MIN_RESIDUAL and settings.partial:
-        fitting = Kept(
-            *map(np.logical_and, fitting, filter_lines(residuals, settings.misfit_share, MISFIT))
-        )
-    sides = (residuals.row_means(), residuals.rows), (state.means, residuals.columns)
-    anchors = []
-    for fits, (means, lines) in zip(fitting, sides, strict=True):
-        factors = np.where(fits[:, None], means[:, 1:], 0)
-        leverages = representative(factors, lines.counts * fits, settings.beta, settings.mu, rng)
-        anchors.append(all_but_worst(np.where(fits, leverages, np.inf), settings.alpha))
-    return Kept(*anchors)
+def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
+    """Sweep until there is a reason to stop.
 
-
-def fix(
-    blocks: Blocks[Block], kept: Kept, before: Sweep, state: State, rank: Rank, monitor: Monitor
-) -> Iterator[tuple[Sweep, Stop | None]]:
-    """Yield sweep after sweep; the last comes with the monitor's reason to stop.
-
-    If the state has the rows, steps of Gauss-Newton come first.
+    After a step of Descent that may not be the last, slow progress is one. That is measured without
+    the lines' weights, which would excuse a few lines that lack a direction.
     """
-    try:
-        if state.rows is not None:
-            state = yield from _steps(blocks, kept, state, rank, monitor)
-        best = None
-        for sweep, stop in _sweeps(blocks, kept, state, rank, monitor):
-            before = best = sweep if best is None or sweep.residual < best.residual else best
-            yield sweep, stop
-    except np.linalg.LinAlgError:  # the best sweep stands, or the one before these
-        yield before, Stop.DIVERGED
-
-
-def _steps(
-    blocks: Blocks[Block], kept: Kept, state: State, rank: Rank, monitor: Monitor
-) -> Generator[tuple[Sweep, Stop | None], None, State]:
-    """They end a Fix only if they fit every line, and a fit only if its noise needs no priors."""
-    counts, are_all_long = long_columns(blocks, state)
-    fits_all, start = are_all_long and kept.is_everything(), state
-    for sweep in gauss_newton(blocks, state, counts, monitor.tol):
-        noise = max(sweep.fitted_noise, monitor.watch.floor(sweep.errors, kept))
-        rank.n_sweeps += 1
-        gain = abs(state.noise - noise)
-        stop = monitor.update(sweep.residual, state.noise, noise, gain, rank.n_sweeps, True)
-        state = replace(sweep.state, noise=noise).with_precision()
-        goes_on_later = stop is Stop.SLOW or monitor.watch.check is not None
-        may_end = fits_all and suits(state) and (state.is_quiet or goes_on_later)
-        sweep = sweep._replace(state=state if may_end else replace(state, rows=None))
-        yield sweep, stop if may_end or monitor.n_sweeps >= monitor.max_sweeps else None
-        if stop is not None:
-            break
-    if not fits_all and state is not start:  # the other columns catch up with the rows
-        state = complete(blocks, replace(state, point_estimates=True)).state
-    return replace(state, rows=None)
-
-
-def _sweeps(
-    blocks: Blocks[Block], kept: Kept, state: State, rank: Rank, monitor: Monitor
-) -> Iterator[tuple[Sweep, Stop | None]]:
-    """Between sweeps the columns are extrapolated.
-
-    Across seams, and where a nearly exact fit has used up the monitor's patience, they take a step
-    with the rows eliminated instead.
-    """
-    extrapolation, newton, gain = Extrapolation(), Newton(blocks), 0.0
+    has_grown, is_unsought = fit.search.age == 0 and not fit.search.is_filled, not fit.is_slow
+    is_rough = bool(problem.check or settings.plain_variance)
+    stationary, patience = (
+        (ROUGHLY_STATIONARY, SHORT_PATIENCE) if is_rough else (STATIONARY, PATIENCE)
+    )
+    takes_steps = suits(fit) and (fit.search.age == 0 or _is_quiet(fit))
+    extrapolation, newton, levels, gain, best = Extrapolation(), Newton(), [], 0.0, None
     while True:
-        sweep = complete(blocks, state.with_precision())
-        floor = monitor.watch.floor(sweep.errors, kept)
-        swept = replace(sweep.state, noise=max(sweep.fitted_noise, floor))
-        change = change_in_cells(state.means, swept)
-        pruned, rank_is_stable, is_rotated = rank.prune(swept)
-        move = max(float(np.vdot(change, change)), gain)
-        noises = state.noise, swept.noise
-        stop = monitor.update(sweep.residual, *noises, move, rank.n_sweeps, rank_is_stable)
-        if not np.isfinite(move + sweep.residual):
-            raise np.linalg.LinAlgError("A sweep gave values that are not finite.")
-        yield sweep._replace(state=pruned), stop
-        if stop is not None:
-            return
-        if pruned.has_seams or (pruned.point_estimates and monitor.n_sweeps >= PATIENCE):
-            state, gain = newton.next_state(pruned)
-        elif is_rotated:
-            state, extrapolation = pruned, Extrapolation()
-        else:
-            state = swept.with_location(extrapolation.next_start(swept.location(), change))
+        try:
+            swept = gauss_newton(fit, settings.tol) if takes_steps else None
+            swept = swept and weigh(problem, settings, swept)
+            if not swept or not swept.residual < fit.residual:
+                swept, takes_steps = weigh(problem, settings, complete(fit.with_precision())), False
+            took_step, is_slow = takes_steps, swept.noise > (1 - SLOW) * fit.noise
+            search = fit.search._replace(age=fit.search.age + 1)
+            swept, change = (
+                replace(swept, search=search, is_slow=is_slow),
+                change_in_cells(fit, swept),
+            )
+            if not np.isfinite(move := max(float(np.vdot(change, change)), gain) + 0 * swept.noise):
+                raise np.linalg.LinAlgError("A sweep gave values that are not finite.")
+            pruned, is_stable = prune(settings, swept)
+            levels.append(swept.error if is_rough else swept.noise)
+            is_old, tol = search.age >= MIN_SWEEPS, max(settings.tol, MIN_TOL)
+            is_still = swept.noise < tol**2 or (is_stable and move < stationary * swept.noise)
+            has_stalled = min(levels[-patience:]) > (1 - SLOW) * min(
+                levels[:-patience], default=np.inf
+            )
+            if takes_steps and (
+                swept.residual <= tol or not suits(pruned) or (is_slow and not _is_quiet(pruned))
+            ):
+                takes_steps = is_still = False
+            lags = swept.misfit > (1 - SLOW) * fit.misfit
+            hands_back = (has_grown and lags) or (is_unsought and is_slow)
+            reasons = {
+                Stop.STRUCTURED: _has_structure(problem, pruned),
+                Stop.EXACT: swept.residual <= tol and not _has_laggards(fit, swept, took_step),
+                Stop.STATIONARY: is_old and is_slow and is_still,
+                Stop.STALLED: has_stalled,
+                Stop.MAX_ITER: fit.n_sweeps + 1 >= settings.max_iter,
+                Stop.SLOW: (is_old and hands_back)
+                or (problem.check is not None and swept.is_starved),
+            }
+            fit = problem.record(pruned, next((s for s, holds in reasons.items() if holds), None))
+            if fit.stop:
+                return fit
+            best = fit if best is None or fit.residual < best.residual else best
+            if fit.links or (fit.point_estimates and len(levels) >= PATIENCE):
+                fit, gain = newton.next_start(fit)
+            elif takes_steps or pruned is not swept:
+                extrapolation = Extrapolation()
+            else:
+                fit = extrapolation.next_start(fit, change)
+        except np.linalg.LinAlgError:
+            return problem.record(replace(best or fit, history=fit.history), Stop.DIVERGED)
+
+
+def _is_quiet(fit: Fit) -> bool:
+    """Whether the priors, which Gauss-Newton lacks, hardly shrink even the weakest direction."""
+    return bool(fit.noise_energy < NEGLIGIBLE_NOISE * fit.energies.min())
+
+
+def _has_laggards(before: Fit, fit: Fit, took_step: bool) -> bool:
+    """Whether any line that its weight excuses is still on its way to an exact fit.
+
+    A step of Gauss-Newton may neglect such a line, so only a sweep can show that none is.
+    """
+    return any(
+        np.any((now.energies > MIN_RESIDUAL**2) & (took_step | (now.energies < then.energies / 2)))
+        for then, now in zip(before.sides, fit.sides, strict=True)
+    )
+
+
+def _has_structure(problem: Problem, fit: Fit) -> bool:
+    """Weak links part the factors, so they matter only if the factors do."""
+    if not problem.structure or fit.rank == 0:
+        return False
+    if problem.progress.sweeps_left <= 1 or not problem.structure.matters(
+        fit.noise, fit.energies.sum()
+    ):
+        return False
+    return not (problem.check and problem.check.gains_little(fit))

@@ -24,7 +24,6 @@ class Part(NamedTuple):
     cells: Cells
     values: np.ndarray  # float32, in place of the cells' own
     row_scales: np.ndarray
-    factor: float = 1.0  # that the values are multiplied by, before they are clipped
 
     @classmethod
     def of_mask(cls, cells: Cells, row_scales: np.ndarray) -> "Part":
@@ -94,8 +93,8 @@ def _passes(
     part: Part, table: np.ndarray, low: float, high: float, salt: int, back: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """``A table``, and if ``back``, ``A'`` times that."""
-    cells, values, scales, factor = part
-    table, limits = padded(table, np.float32), np.array([factor, low, high], np.float32)
+    cells, values, scales = part
+    table, limits = padded(table, np.float32), np.array([low, high], np.float32)
     by_row = aligned(cells.n_rows, table.shape[1], np.float32, zero=False)
 
     def multiply(at: slice) -> np.ndarray:

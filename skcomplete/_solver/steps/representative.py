@@ -1,38 +1,46 @@
-"""Test and Representative (Algorithms 5, 6): anchor on the lines that others can stand in for.
-
-A line is tested by its ridge leverage against a random set of lines. It fails when it
-is far louder than they are, or when a direction has collapsed onto it.
-"""
+"""Test and Representative (Algorithms 5, 6): lean on the lines that others can stand in for."""
 
 import numpy as np
 
-from ..._lowrank.noise import MAX_LINES
+from ..._lowrank.packing import matrix_root
+from ..._lowrank.regression import regressors
 from ..._lowrank.units import COARSE_ROUNDING
+from ..fit import Lines
+
+# A line that is twice over the most leverage weighs 2 to the minus this.
+STEEPNESS = 8
 
 
-def representative(
-    factors: np.ndarray, counts: np.ndarray, beta: float, mu: float, rng: np.random.Generator
-) -> np.ndarray:
-    """The leverage, as a multiple of the mean, of the lines where it is over ``mu``.
+def test(side: Lines, center: bool) -> np.ndarray:
+    """How much worse each line would fit if it had no say in the directions, as a logarithm.
 
-    The other lines get 0. ``counts`` weighs each line by its number of cells.
+    A line of leverage h hides a share h of its residual, so garbage could fit perfectly in a
+    direction of its own. The factor on its squares is ``(1 - h)^-2``. That counts from e times the
+    typical line's.
     """
-    seen, rank = np.flatnonzero(counts), factors.shape[1]
-    n_others = min(len(seen) // 2, MAX_LINES)
-    if not 0 < rank < n_others:
-        return np.zeros(len(factors))
-    sizes = np.sqrt(counts @ factors**2 / counts.sum())
-    factors = (factors / np.where(sizes > 0, sizes, 1)).astype(np.float32)
-    chosen = rng.choice(seen, n_others, False)
-    leverages = leverage(factors, factors[chosen], counts[chosen], beta**2)
-    return np.where(leverages > mu, leverages, 0.0)
+    design = regressors(side.means, center) * np.sqrt(side.weights * (side.counts > 0))[:, None]
+    leverages = _leverages(design, matrix_root(design.T @ design))
+    logs = -2 * np.log(np.maximum(1 - leverages, COARSE_ROUNDING))
+    return np.maximum(logs - quantile_by_cell(logs, side.counts) - 1, 0)
 
 
-def leverage(
-    factors: np.ndarray, others: np.ndarray, counts: np.ndarray, ridge: float
-) -> np.ndarray:
-    """Test: ``v' (mean of w w' over the others + ridge)^-1 v / rank`` for every line."""
-    rank = factors.shape[1]
-    moments = (others.T * counts) @ others / counts.sum() + (ridge + COARSE_ROUNDING) * np.eye(rank)
-    whitened = factors @ np.linalg.inv(np.linalg.cholesky(moments)).T.astype(factors.dtype)
-    return np.einsum("ij,ij->i", whitened, whitened) / rank
+def representative(side: Lines, mu: float) -> np.ndarray:
+    """The most that each line may weigh: next to nothing well beyond ``mu`` times the mean leverage.
+
+    Here no line is weighed, or those that count for little would seem to stand alone, and stay out.
+    """
+    design = side.means[:, 1:]
+    leverages = _leverages(design, matrix_root(design.T * side.counts @ design / side.counts.sum()))
+    return (mu / np.maximum(leverages / max(design.shape[1], 1), mu / 2)) ** STEEPNESS
+
+
+def quantile_by_cell(values: np.ndarray, counts: np.ndarray, share: float = 1 / 2) -> float:
+    """Of the lines' values, each taken as often as the line has cells."""
+    order = np.argsort(values)
+    ends = np.cumsum(counts[order])
+    return float(values[order[np.searchsorted(ends, ends[-1] * share)]])
+
+
+def _leverages(design: np.ndarray, root: np.ndarray) -> np.ndarray:
+    whitened = design @ np.linalg.inv(root).T
+    return np.einsum("ij,ij->i", whitened, whitened)

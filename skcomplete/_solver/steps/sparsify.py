@@ -1,22 +1,38 @@
-"""Sparsify (Algorithm 4): set aside the lines that are crowded with large residuals.
+"""Sparsify (Algorithm 4): a cell whose residual is gross for its row and column counts for less."""
 
-The isolated ones are deleted cell by cell, in ``bayes/outliers.py``.
-"""
+from dataclasses import replace
 
 import numpy as np
 
-from ..._lowrank.outliers import CROWDED
-from ..bayes.state import CELLS_PER_UNKNOWN
-from ..control.residuals import Residuals, Tally
-from ..control.set_aside import peel
-from ..data.blocks import Kept
+from ..._kernels.blocks import Blocks
+from ..._kernels.cells import Cells, stack
+from ..._kernels.residuals import weigh_cells
+from ..._kernels.threads import run
+from ..fit import Fit
+from .residuals import Residual
 
 
-def sparsify(residuals: Residuals, alpha: float, rank: int) -> Kept:
-    def crowding(lines: Tally, kept: np.ndarray) -> np.ndarray:
-        share = lines.large / np.maximum(lines.counts, 1)
-        # A short line may be the victim of one that it crosses.
-        judged = lines.counts >= CELLS_PER_UNKNOWN * (rank + 1)
-        return np.where(judged & (share > CROWDED), share, 0.0)
+def sparsify(fit: Fit, parts: Blocks[Residual], weights: list[np.ndarray], limit: float) -> Fit:
+    """The fit with these weights for its lines, and with those that follow for its cells."""
+    outliers, by_row, by_column = parts.sum(_weigh_cells, weights[0], weights[1], limit)
+    rows, columns = (
+        replace(side, weights=own, n_sound=sums[:, 0], energies=sums[:, 1])
+        for side, own, sums in zip(fit.sides, weights, (np.vstack(by_row), by_column), strict=True)
+    )
+    return replace(fit, rows=rows, columns=columns, outliers=stack(outliers), limit=limit)
 
-    return peel(residuals, alpha, crowding)
+
+def _weigh_cells(
+    part: Residual, rows: np.ndarray, columns: np.ndarray, limit: float
+) -> tuple[list[Cells], list[np.ndarray], np.ndarray]:
+    rows, weights = rows[part.block.span].copy(), np.empty_like(part.values)
+    by_row = np.empty((len(rows), 2))
+
+    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
+        (at, cells), by_column = span, np.zeros((len(columns), 2))
+        weigh_cells(*cells, rows[at], columns.copy(), limit, weights, by_row[at], by_column)
+        return by_column
+
+    by_column = np.add.reduce(run(add, part.spans()))
+    outliers = part.block.cells.with_values(weights).pick(np.flatnonzero(weights < 1))
+    return [outliers], [by_row], by_column

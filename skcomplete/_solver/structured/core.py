@@ -1,18 +1,16 @@
 """Find a densely observed submatrix, which the ordinary loop can solve."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.blocks import BLOCK_CELLS, Blocks
-from ..._kernels.cells import Cells
+from ..._kernels.cells import Cells, stack
 from ..._lowrank.units import MIN_RESIDUAL
-from ..bayes.state import State
 from ..data.blocks import Block
 from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
-from ..settings import Settings
+from ..fit import Fit
 from .mask import MIN_CELLS_PER_LINE, NOISE_SHARES
 
 # A core has at most this many lines on each side at first, and twice as many at each new try.
@@ -26,21 +24,14 @@ DENSE_QUANTILE, SPARSE_QUANTILE = 0.9, 0.75
 MIN_SHARE, AMPLE_SHARE, CLEARER = 0.05, 0.3, 0.5
 
 
-class CoreFit(NamedTuple):
-    state: State
-    residual_dof_share: float
-    is_rigid: bool  # whether its cells leave no move of its lines free
+# Fits some cells, and tells whether they leave no move of their lines free.
+FitCore = Callable[[Cells], tuple[Fit, bool]]
 
 
 class Core(NamedTuple):
     columns: np.ndarray
-    state: State
+    fit: Fit
     is_rigid: bool
-
-
-def core_settings(settings: Settings) -> Settings:
-    """Whatever error a core has, growth passes on."""
-    return replace(settings, partial=True, use_pattern=False, tol=Settings.tol, is_core=True)
 
 
 def best_linked(counts: np.ndarray) -> np.ndarray:
@@ -52,7 +43,7 @@ def find_core(
     counts: list[np.ndarray],
     free: list[np.ndarray],
     seed: int,
-    fit: Callable[[Cells], CoreFit],
+    fit_core: FitCore,
 ) -> tuple[Core | None, np.ndarray]:
     """A core of ``free`` lines around the ``seed`` column, if any; and the columns tried."""
     tried, n_cells, best, best_share, noise = np.array([seed]), 0, None, 0.0, np.inf
@@ -60,15 +51,15 @@ def find_core(
         cells, tried = _submatrix(blocks, rows, columns, counts[ROWS]), np.union1d(tried, columns)
         if cells.size <= max(n_cells, MIN_CELLS_PER_LINE * (len(rows) + len(columns))):
             continue
-        n_cells, (state, share, is_rigid) = cells.size, fit(cells)
-        share += state.rank**2 / n_cells  # a change of basis takes nothing from the cells
+        n_cells, (fit, is_rigid) = cells.size, fit_core(cells)
+        share = fit.residual_dof_share + fit.rank**2 / n_cells  # a change of basis takes no cells
         # With too few cells, directions pass for noise. Only a larger core can show that.
-        is_clearer = state.noise < CLEARER * noise and noise > MIN_RESIDUAL**2
-        is_safer = best_share < min(share, AMPLE_SHARE) and CLEARER * state.noise < max(
+        is_clearer = fit.noise < CLEARER * noise and noise > MIN_RESIDUAL**2
+        is_safer = best_share < min(share, AMPLE_SHARE) and CLEARER * fit.noise < max(
             noise, MIN_RESIDUAL**2
         )
-        if (is_clearer or is_safer) and share > MIN_SHARE and state.noise < NOISE_SHARES[0]:
-            best, best_share, noise = Core(columns, state, is_rigid), share, state.noise
+        if (is_clearer or is_safer) and share > MIN_SHARE and fit.noise < NOISE_SHARES[0]:
+            best, best_share, noise = Core(columns, fit, is_rigid), share, fit.noise
         may_clear = is_clearer and noise > MIN_RESIDUAL**2
         if (best_share >= AMPLE_SHARE and not may_clear) or n_cells >= BLOCK_CELLS:
             break
@@ -95,7 +86,7 @@ def _candidates(
     rows = np.flatnonzero(crossed(COLUMNS, np.array([seed])))
     if len(rows) == 0:
         return
-    # The columns of one ordinary row lie on one side of any seam.
+    # The columns of one ordinary row lie on one side of any weak link.
     ordinary = rows[np.argsort(counts[ROWS][rows], kind="stable")[[len(rows) // 2]]]
     yield densest(np.flatnonzero(crossed(ROWS, ordinary)), FIRST_SIZE, DENSE_QUANTILE)
     size, together = FIRST_SIZE, crossed(ROWS, rows)
@@ -114,7 +105,5 @@ def _submatrix(
     places = np.full(blocks.shape[COLUMNS], -1)
     places[columns] = np.arange(len(columns))
     fetched = (fetch(blocks, ROWS, batch) for batch in batches(rows, counts))
-    parts = [cells.keep(places[cells.indices] >= 0) for cells in fetched]
-    indptr = np.append(0, np.cumsum(np.concatenate([part.counts for part in parts])))
-    indices = places[np.concatenate([part.indices for part in parts])]
-    return Cells(indptr, indices, np.concatenate([part.values for part in parts]), len(columns))
+    cells = stack([part.keep(places[part.indices] >= 0) for part in fetched])
+    return Cells(cells.indptr, places[cells.indices], cells.values, len(columns))

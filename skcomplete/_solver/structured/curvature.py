@@ -10,20 +10,20 @@ over the blocks, and conjugate gradients solve with it, preconditioned by A.
 """
 
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.blocks import Blocks
+from ..._kernels.cells import Cells
 from ..._lowrank.coupling import Side, inverse_roots, pad, response
 from ..._lowrank.frozen import Frozen
-from ..._lowrank.noise import column_strengths, row_weights
+from ..._lowrank.noise import column_strengths
 from ..._lowrank.packing import unpack
 from ..._lowrank.regression import Design, regressors
 from ..._lowrank.units import TINY
-from ..bayes.state import State
-from ..data.blocks import Block
+from ..data.blocks import Block, column_equations
+from ..fit import Fit
 
 # The steps needed grow with the number of lines in the longest chain, over their width.
 MAX_STEPS = 2000
@@ -33,6 +33,7 @@ class _Rows(NamedTuple):
     """A block's rows, regressed."""
 
     block: Block
+    weights: np.ndarray  # the cells'
     side: Side
     roots: np.ndarray
     equations: np.ndarray  # their part of every column's
@@ -44,38 +45,38 @@ class Curvature:
     """Moves are arrays of columns by parameters by moves."""
 
     rows: Blocks[_Rows]
-    state: State
+    fit: Fit
     columns: Side
     ridges: np.ndarray
     roots: np.ndarray  # R'R inverts A
     descent: np.ndarray  # minus half the gradient of the energy
 
     @classmethod
-    def at(cls, blocks: Blocks[Block], state: State, *, of_cells: bool = False) -> "Curvature":
+    def at(cls, fit: Fit, *, of_cells: bool = False) -> "Curvature":
         """That of the energy that the sweeps lower; or ``of_cells``, what the cells alone pin down.
 
         A prior would seem to hold every line of a region in place, though turning them all leaves
         it as it is. So ``of_cells`` keeps it only where a line's own cells say little.
         """
-        frozen, size = _frozen(state), state.rank + 1
-        rows = blocks.map(_rows, frozen, state.row_prior.coefficients, state.row_t_dof, of_cells)
+        frozen, size = _frozen(fit), fit.rank + 1
+        given = fit.rows.prior.coefficients, fit.rows.weights, fit.outliers
+        rows = fit.blocks.map(_rows, frozen, *given, of_cells)
         equations = unpack(rows.sum(_equations), size + 1)
         grams, sums = equations[:, :size, :size], equations[:, :size, size]
-        ridge = state.column_ridge()
-        ridges = column_strengths(state.weights)[:, None, None] * ridge
-        descent = sums[..., None] - grams @ state.means[..., None] - ridges @ _apart(state)
+        ridge = fit.column_ridge()
+        ridges = column_strengths(fit.columns.weights)[:, None, None] * ridge
+        descent = sums[..., None] - grams @ fit.columns.means[..., None] - ridges @ _apart(fit)
         roots = inverse_roots(_softened(grams, ridges) if of_cells else grams + ridges)
-        columns = Side(pad(regressors(state.means, state.center)), frozen.weights)
-        return cls(rows, state, columns, ridges, roots, descent)
+        columns = Side(pad(regressors(fit.columns.means, fit.center)), frozen.weights)
+        return cls(rows, fit, columns, ridges, roots, descent)
 
-    def energy(self, means: np.ndarray | None = None) -> float:
-        """What the sweeps lower, with the rows regressed anew on columns at these means."""
-        state = self.state if means is None else replace(self.state, means=means)
-        if means is None:
+    def energy(self, moved: Fit | None = None) -> float:
+        """What the sweeps lower, with the rows regressed anew if the columns have ``moved``."""
+        if moved is None:
             of_rows = self.rows.sum(_energy)
         else:
-            of_rows = self.rows.sum(_energy_at, _frozen(state), state.row_prior.coefficients)
-        apart = _apart(state)
+            of_rows = self.rows.sum(_energy_at, _frozen(moved), moved.rows.prior.coefficients)
+        apart = _apart(moved or self.fit)
         return of_rows + self.columns.weights @ np.sum(apart * (self.ridges @ apart), axis=(1, 2))
 
     def pulls(self, moves: np.ndarray) -> np.ndarray:
@@ -86,30 +87,27 @@ class Curvature:
     def shocks(self, n_draws: int, seed: int) -> np.ndarray:
         """The pulls of noise of variance 1 in the cells. Their covariance is H."""
         pulls = self.rows.sum(_shocks, self.columns, n_draws, seed)
-        return pulls[..., : self.state.rank + 1].transpose(1, 2, 0)
+        return pulls[..., : self.fit.rank + 1].transpose(1, 2, 0)
 
     def solve(
         self, whitened: np.ndarray, damping: float, share: float = 0.0, floor: float = 0.0
     ) -> np.ndarray:
-        """``(H + damping A)^-1 b`` on the anchors, given ``roots @ b``.
+        """``(H + damping A)^-1 b``, given ``roots @ b``.
 
         Stops once the squared residual is under this ``share`` of its start, or this ``floor``.
         """
         weights, back = self.columns.weights, self.roots.transpose(0, 2, 1)
-        anchors = (weights > 0)[:, None, None]
 
         def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             return weights @ np.einsum("jak,jak->jk", a, b)
 
-        solution, residual = np.zeros_like(whitened), whitened * anchors
+        solution, residual = np.zeros_like(whitened), whitened
         direction, sizes = residual, dot(residual, residual)
         goals = np.maximum(share * sizes, floor)
         for _ in range(MAX_STEPS):
             if not (active := sizes > goals).any():
                 break
-            product = (1 + damping) * direction + self.roots @ self.pulls(
-                back @ direction
-            ) * anchors
+            product = (1 + damping) * direction + self.roots @ self.pulls(back @ direction)
             bends = dot(direction, product)
             active &= bends > 0  # else rounding has taken over
             lengths = np.divide(sizes, bends, out=np.zeros_like(sizes), where=active)
@@ -120,12 +118,12 @@ class Curvature:
         return back @ solution
 
 
-def _frozen(state: State) -> Frozen:
-    return replace(state.frozen(), dtype=np.float64)
+def _frozen(fit: Fit) -> Frozen:
+    return replace(fit.frozen(), dtype=np.float64)
 
 
-def _apart(state: State) -> np.ndarray:
-    return (state.means - state.features @ state.column_prior.coefficients)[..., None]
+def _apart(fit: Fit) -> np.ndarray:
+    return (fit.columns.means - fit.features @ fit.columns.prior.coefficients)[..., None]
 
 
 def _softened(grams: np.ndarray, ridges: np.ndarray) -> np.ndarray:
@@ -137,26 +135,27 @@ def _softened(grams: np.ndarray, ridges: np.ndarray) -> np.ndarray:
 
 
 def _rows(
-    block: Block, frozen: Frozen, coefficients: np.ndarray, t_dof: float, of_cells: bool
+    block: Block,
+    frozen: Frozen,
+    coefficients: np.ndarray,
+    weights: np.ndarray,
+    outliers: Cells,
+    of_cells: bool,
 ) -> _Rows:
-    cells, uncertain = block.cells, frozen.covariances is not None
-    solved = frozen.regress(cells, slice(0, cells.n_rows), block.features @ coefficients, uncertain)
-    minima = solved.energies + solved.penalties
-    weights = row_weights(block.counts, minima / frozen.noise, t_dof, not uncertain)
-    grams = (replace(frozen, covariances=None) if of_cells else frozen).grams(cells)
-    roots = inverse_roots(_softened(grams, frozen.ridge) if of_cells else grams + frozen.ridge)
-
-    size, everything = len(frozen.ridge), slice(0, cells.n_columns)
-    design = Design.empty(cells.n_rows, size, frozen.center, np.float64, uncertain and not of_cells)
-    scales = frozen.noise * (weights > 0)
-    design.fill(slice(None), solved.means, weights, solved.inverses, scales)
-    side = Side(pad(regressors(solved.means, frozen.center)), weights)
-    energy = _row_energy(weights, minima, roots, frozen)
-    roots = pad(roots.reshape(-1, size))
-    parts = (
-        design.span(t.rows).equations(t.by_column().widened(), everything) for t in block.tiles
+    cells, uncertain, size = block.cells, frozen.covariances is not None, len(frozen.ridge)
+    weights, own = (
+        weights[block.span] * (cells.counts > 0),
+        cells.weights_from(outliers.span(block.span)),
     )
-    return _Rows(block, side, roots, reduce(np.add, parts), energy)
+    solved = frozen.regress(cells, block.features @ coefficients, uncertain, own)
+    grams = (replace(frozen, covariances=None) if of_cells else frozen).grams(cells, own)
+    roots = inverse_roots(_softened(grams, frozen.ridge) if of_cells else grams + frozen.ridge)
+    design = Design.empty(cells.n_rows, size, frozen.center, np.float64, uncertain and not of_cells)
+    design.fill(slice(None), solved.means, weights, solved.inverses, frozen.noise * (weights > 0))
+    side = Side(pad(regressors(solved.means, frozen.center)), weights)
+    energy = _row_energy(weights, solved.energies + solved.penalties, roots, frozen)
+    equations = column_equations(block, design, outliers)
+    return _Rows(block, own, side, pad(roots.reshape(-1, size)), equations, energy)
 
 
 def _row_energy(
@@ -177,21 +176,25 @@ def _energy(rows: _Rows) -> float:
 
 def _energy_at(rows: _Rows, frozen: Frozen, coefficients: np.ndarray) -> float:
     cells, prior_means = rows.block.cells, rows.block.features @ coefficients
-    solved = frozen.regress(cells, slice(0, cells.n_rows), prior_means, False)
-    roots = inverse_roots(frozen.grams(cells) + frozen.ridge)
+    solved = frozen.regress(cells, prior_means, False, rows.weights)
+    roots = inverse_roots(frozen.grams(cells, rows.weights) + frozen.ridge)
     return _row_energy(rows.side.weights, solved.energies + solved.penalties, roots, frozen)
 
 
 def _pulls(rows: _Rows, columns: Side, moves: np.ndarray) -> np.ndarray:
-    return response(rows.block.cells, rows.side, rows.roots, columns, moves).pulls
+    return response(rows.block.cells, rows.weights, rows.side, rows.roots, columns, moves).pulls
 
 
 def _shocks(rows: _Rows, columns: Side, n_draws: int, seed: int) -> np.ndarray:
     cells, rng = rows.block.cells, np.random.default_rng([seed, rows.block.first_row])
     weights = np.repeat(rows.side.weights, cells.counts) * columns.weights[cells.indices]
+    weights *= rows.weights if len(rows.weights) else 1
     sizes = (weights > 0) / np.sqrt(np.maximum(weights, TINY))
     still = np.zeros((1, *columns.regressors.shape))
     draws = (sizes * rng.standard_normal(cells.size) for _ in range(n_draws))
     return np.concatenate(
-        [response(cells, rows.side, rows.roots, columns, still, shocks).pulls for shocks in draws]
+        [
+            response(cells, rows.weights, rows.side, rows.roots, columns, still, shocks).pulls
+            for shocks in draws
+        ]
     )

@@ -10,16 +10,16 @@ is linear in the change of basis B. If the cells determine B, the guest's lines 
 import numpy as np
 
 from ..._kernels.blocks import BLOCK_CELLS
+from ..._lowrank.outliers import MAX_ROUNDS, cell_weights
 from ..._lowrank.regression import regressors
 from ..._lowrank.units import TINY
-from ..control.set_aside import MAX_TRUSTED_MISFIT
 from ..data.lines import batches, count_links, fetch
+from ..steps.weigh import outlier_limit
+from ..trust import MAX_TRUSTED_MISFIT
 from .piece import NO_PIECE, Piece
 
 # Cells for each unknown that are enough to solve with. The sweeps will use them all.
 AMPLE_CELLS = 20
-# Rounds of reweighting, which take the weight off gross errors.
-ROUNDS = 10
 
 
 def neighbours(piece: Piece) -> set[int]:
@@ -33,7 +33,7 @@ def neighbours(piece: Piece) -> set[int]:
 
 def join(host: Piece, guest: Piece, side: int, rng: np.random.Generator) -> bool:
     """Try to move the guest's lines of one side over. Its other lines are then set free."""
-    ground, center, lines = host.ground, host.state.center, guest.lines(side)
+    ground, center, lines = host.ground, host.fit.center, guest.lines(side)
     n_unknowns = (host.size - (not center)) * (guest.size - (not center))
     owners, crossed, values = _between(host, lines, side)
     if not 0 < n_unknowns <= min(len(values), np.sqrt(BLOCK_CELLS)):
@@ -51,11 +51,11 @@ def join(host: Piece, guest: Piece, side: int, rng: np.random.Generator) -> bool
         return False
 
     noise, roots = max(host.noise, guest.noise), np.ones(len(chosen))
-    for _ in range(ROUNDS):
+    limit = max(outlier_limit(host.fit), outlier_limit(guest.fit))
+    for _ in range(MAX_ROUNDS):
         solution = np.linalg.lstsq(design * roots[:, None], targets * roots, rcond=None)[0]
         squares = (targets - design @ solution) ** 2
-        typical = MAX_TRUSTED_MISFIT * max(float(np.median(squares)), noise)
-        roots = np.sqrt(typical / (typical + squares))
+        roots = np.sqrt(cell_weights(squares, np.array([len(squares)]), limit))
     if np.median(squares) > MAX_TRUSTED_MISFIT * noise:
         return False
     change = np.zeros((host.size, guest.size))

@@ -1,16 +1,17 @@
 """What the mask alone says: whether its lines mix well, and whether they are linked at all."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks
+from ..._kernels.blocks import Blocks, RawBlock
 from ..._kernels.coupling import unite, walk
 from ..data.blocks import Block
 from ..data.scaling import Scaling
 
-# The mask is examined when the noise variance falls under each of these shares of the columns'
-# own. Above the first, as in ratings, the priors hold the regions together.
+# The mask is examined when the noise variance falls under each of these shares of noise and
+# signal. Above the first, as in ratings, the priors hold the regions together.
 NOISE_SHARES = (0.4, 1e-3)
 # It then mixes poorly if its second eigenvalue is this far from a random mask's towards 1.
 POOR_MIXING = (0.3, 0.1)
@@ -23,39 +24,23 @@ MAX_STEPS, LUCK = 60, 1e-4
 MIN_CELLS_PER_LINE = 2
 
 
-class Lookout:
-    """Notices a structure in the gaps, once the noise is low enough for it to matter."""
+class StructureTest:
+    """Whether the gaps have a structure. The mask is walked only once the answer matters."""
 
-    def __init__(self, blocks: Blocks[Block], scaling: Scaling, rng: np.random.Generator) -> None:
-        self.scaling, self.rng = scaling, rng
-        self.stages = list(zip(NOISE_SHARES, POOR_MIXING, strict=True))
-        counts, sums, squares = blocks.sum(_moments)
-        # About the columns' means. It is 1, unless the data was left uncentred or has spikes.
-        self.variance = min((squares - np.sum(sums**2 / np.maximum(counts, 1))) / counts.sum(), 1)
+    def __init__(self, raw: Blocks[RawBlock], scaling: Scaling, rng: np.random.Generator) -> None:
+        self._mixes_poorly = cache(partial(mixes_poorly, raw, scaling, rng))
 
-    def has_regions(self, blocks: Blocks[Block]) -> bool:
+    def has_regions(self) -> bool:
         """Whatever the noise."""
-        return mixes_poorly(blocks, self.scaling, POOR_MIXING[0], self.rng)
+        return self._mixes_poorly(POOR_MIXING[0])
 
-    def notices(self, blocks: Blocks[Block], noise: float) -> bool:
-        """True once at most."""
-        margin = None
-        while self.stages and noise < self.stages[0][0] * self.variance:
-            _, margin = self.stages.pop(0)
-        if margin is None or not mixes_poorly(blocks, self.scaling, margin, self.rng):
-            return False
-        self.stages = []
-        return True
-
-
-def _moments(block: Block) -> tuple[np.ndarray, np.ndarray, float]:
-    cells = block.cells
-    sums = np.bincount(cells.indices, cells.values, cells.n_columns)
-    return cells.column_counts(), sums, float(cells.values @ cells.values)
+    def matters(self, noise: float, signal: float) -> bool:
+        n_under = sum(noise < share * (noise + signal) for share in NOISE_SHARES)
+        return n_under > 0 and self._mixes_poorly(POOR_MIXING[n_under - 1])
 
 
 def mixes_poorly(
-    blocks: Blocks[Block], scaling: Scaling, margin: float, rng: np.random.Generator
+    blocks: Blocks[RawBlock], scaling: Scaling, rng: np.random.Generator, margin: float
 ) -> bool:
     """Whether a walk from column to row to column is slow to forget where it began."""
     counts = scaling.counts
@@ -72,9 +57,9 @@ def mixes_poorly(
     return True
 
 
-def _walk(block: Block, levels: np.ndarray) -> np.ndarray:
+def _walk(block: RawBlock, levels: np.ndarray) -> np.ndarray:
     sums = np.zeros(len(levels))
-    walk(block.observed.indptr, block.observed.indices, levels, EXTRA_CELLS, sums)
+    walk(block.cells.indptr, block.cells.indices, levels, EXTRA_CELLS, sums)
     return sums
 
 

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..._kernels.blocks import Blocks
-from ..bayes.state import State
-from ..data.blocks import Block
+from ..fit import Fit
 from .curvature import Curvature
 
 # The damping starts here and moves by this factor. At 1, a step is no longer than a sweep's.
@@ -18,18 +16,18 @@ RESIDUAL_SHARE = 1e-4
 class Newton:
     """Takes the place of `Extrapolation` where sweeps alone are too slow."""
 
-    blocks: Blocks[Block]
     damping: float = FIRST_DAMPING
 
-    def next_state(self, state: State) -> tuple[State, float]:
+    def next_start(self, fit: Fit) -> tuple[Fit, float]:
         """Also returns by how much the step lowered the mean square of the residuals."""
-        curvature = Curvature.at(self.blocks, state)
+        curvature = Curvature.at(fit)
         energy, whitened = curvature.energy(), curvature.roots @ curvature.descent
         while self.damping < 1:
-            means = state.means + curvature.solve(whitened, self.damping, RESIDUAL_SHARE)[..., 0]
-            if (gain := energy - curvature.energy(means)) >= 0:
+            move = curvature.solve(whitened, self.damping, RESIDUAL_SHARE)[..., 0]
+            moved = replace(fit, columns=replace(fit.columns, means=fit.columns.means + move))
+            if (gain := energy - curvature.energy(moved)) >= 0:
                 self.damping = max(self.damping / FACTOR, MIN_DAMPING)
-                return replace(state, means=means), gain / state.counts.sum()
+                return moved, gain / fit.columns.counts.sum()
             self.damping *= FACTOR
         self.damping /= FACTOR
-        return state, 0.0
+        return fit, 0.0

@@ -11,12 +11,12 @@ from ..._lowrank.frozen import Frozen
 from ..._lowrank.noise import FREE_VARIANCE, line_weights
 from ..._lowrank.outliers import regress_robustly
 from ..._lowrank.packing import pack_for_trace
-from ..._lowrank.regression import regressors
 from ..._lowrank.units import MIN_RESIDUAL
-from ..control.set_aside import MAX_TRUSTED_MISFIT
 from ..data.blocks import Block
 from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
 from ..settings import Settings
+from ..steps.weigh import outlier_limit
+from ..trust import MAX_TRUSTED_MISFIT
 from .core import Core, best_linked
 
 NO_PIECE = -1
@@ -40,28 +40,18 @@ class Ground:
 
 class Piece:
     def __init__(self, ground: Ground, label: int, core: Core) -> None:
-        self.ground, self.label, self.state = ground, label, core.state
-        self.is_rigid = core.is_rigid
-        state, self.size = core.state, core.state.rank + 1
-        self.noise = max(state.noise, MIN_RESIDUAL**2)  # that lines are judged by
-        self.priors = state.row_prior, state.column_prior
-        pairs = self.priors, self.priors[::-1]
-        self.ridges = [own.ridge(state.noise, other, state.point_estimates) for own, other in pairs]
-        # The mean of w w' over one side's cells.
-        self.moments = []
-        for prior in self.priors:
-            mean, signal = regressors(prior.cell_mean[None], state.center), prior.cell_signal.copy()
-            signal[0] = signal[:, 0] = 0
-            self.moments.append(signal + mean.T @ mean)
-        self.needed = max(state.rank, 1)  # cells in the piece, for a line to be tried
+        self.ground, self.label, self.is_rigid = ground, label, core.is_rigid
+        self.fit = fit = core.fit
+        self.size, self.ridges = fit.rank + 1, [fit.row_ridge(), fit.column_ridge()]
+        self.noise = max(fit.noise, MIN_RESIDUAL**2)  # that lines are judged by
+        self.needed = max(fit.rank, 1)  # cells in the piece, for a line to be tried
         # A line is also determined if its error is small beside the signal, and not a prior's.
-        small = ground.settings.beta * state.energies.sum()
-        finite = FREE_VARIANCE * self.noise
-        self.max_variance = min(small, finite) / self.noise
+        small = ground.settings.beta * fit.energies.sum()
+        self.max_variance = min(small / self.noise, FREE_VARIANCE)
         ground.widen(self.size)
-        sound = state.anchors & (state.weights * MAX_TRUSTED_MISFIT > 1)
-        weights = np.minimum(state.weights[sound], 1)
-        self.place(COLUMNS, core.columns[sound], state.means[sound], weights)
+        columns = fit.columns
+        sound = (columns.counts > 0) & (columns.weights * MAX_TRUSTED_MISFIT > 1)
+        self.place(COLUMNS, core.columns[sound], columns.means[sound], columns.weights[sound])
 
     def lines(self, side: int) -> np.ndarray:
         return np.flatnonzero(self.ground.labels[side] == self.label)
@@ -92,22 +82,22 @@ class Piece:
 
     def _admit(self, side: int, lines: np.ndarray, cells: Cells) -> np.ndarray:
         """Regress some lines on the piece, and take in those that can be trusted."""
-        ground, state, ridge = self.ground, self.state, self.ridges[side]
+        ground, core, ridge = self.ground, self.fit, self.ridges[side]
         cells = cells.keep(ground.labels[1 - side][cells.indices] == self.label)
         touched, places = np.unique(cells.indices, return_inverse=True)
         cells = Cells(cells.indptr, places, cells.values, len(touched))
         means, weights = ground.means[1 - side][touched], ground.weights[1 - side][touched]
-        frozen = Frozen(means[:, : self.size], None, weights, ridge, state.noise, state.center)
-        prior_means = np.repeat(self.priors[side].coefficients, len(lines), axis=0)
-        robust = ground.settings.deletes_outliers
-        solved = regress_robustly(cells, frozen, prior_means, True, robust).solved
+        frozen = Frozen(means[:, : self.size], None, weights, ridge, core.noise, core.center)
+        prior_means = np.repeat(core.sides[side].prior.coefficients, len(lines), axis=0)
+        solved, _ = regress_robustly(cells, frozen, prior_means, True, outlier_limit(core))
         assert solved.inverses is not None
 
-        residual_dof = cells.counts - solved.effective_dof(ridge, cells.counts, state.center)
-        fit = line_weights(residual_dof, solved.energies / self.noise, state.row_t_dof, True)
+        residual_dof = cells.counts - solved.effective_dof(ridge, cells.counts, core.center)
+        fit = line_weights(residual_dof, solved.energies / self.noise, 1, True)
         # A cell's variance from the line's own error, over that of the cells it was regressed on.
         usual = cells.sum_by_row(weights[:, None])[:, 0] / cells.counts
-        variances = solved.inverses @ pack_for_trace(self.moments[1 - side]) * usual
+        moments = core.sides[1 - side].prior.moments(core.center)
+        variances = solved.inverses @ pack_for_trace(moments) * usual
         admitted = self.representative(fit, variances, cells.counts)
         weights = fit / (1 + variances)
         self.place(side, lines[admitted], solved.means[admitted], weights[admitted])

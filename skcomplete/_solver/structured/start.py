@@ -3,21 +3,17 @@
 Sweeps from a spectral start let each region settle on a basis of its own. Growing keeps one.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import count, product
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks
-from ..._kernels.cells import Cells
 from ..._lowrank.pieces import in_own_piece, majority
-from ..bayes.state import State
-from ..data.blocks import Block, Kept, tiles_of
-from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch, row_counts
+from ..data.blocks import Block, tiles_of
+from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
+from ..fit import Fit, WeakLinks
 from ..settings import Settings
-from .core import CoreFit, find_core
+from .core import FitCore, find_core
 from .joining import join, neighbours
 from .piece import NO_PIECE, Ground, Piece
 
@@ -25,31 +21,23 @@ from .piece import NO_PIECE, Ground, Piece
 MAX_FAILURES = 3
 
 
-class Start(NamedTuple):
-    state: State
-    pieces: np.ndarray  # of the columns, from the one with the most cells
-    kept: Kept  # the lines that growth placed
-    is_rigid: bool  # whether the cores were, and growth left no lines that could move together
-
-
 def grown_start(
-    blocks: Blocks[Block],
-    blank: State,
-    settings: Settings,
-    fit: Callable[[Cells], CoreFit],
-    rng: np.random.Generator,
-) -> Start | None:
-    """None if the mask has no core."""
-    ground = Ground(blocks, [row_counts(blocks), blank.counts], settings)
+    blank: Fit, settings: Settings, fit_core: FitCore, rng: np.random.Generator
+) -> Fit | None:
+    """A fit that has no rows yet. None if the mask has no core."""
+    ground, counts = (
+        Ground(blank.blocks, [s.counts for s in blank.sides], settings),
+        blank.columns.counts,
+    )
     pieces: dict[int, Piece] = {}
-    untried, n_failures = blank.counts > 0, 0
+    untried, n_failures = counts > 0, 0
     for label in count():
         free = ground.free()
-        odds = (blank.counts * (untried & free[COLUMNS])).astype(float) ** 2
+        odds = (counts * (untried & free[COLUMNS])).astype(float) ** 2
         if n_failures == MAX_FAILURES or not odds.any():
             break
         seed = int(rng.choice(len(odds), p=odds / odds.sum()))
-        core, tried = find_core(blocks, ground.counts, free, seed, fit)
+        core, tried = find_core(ground.blocks, ground.counts, free, seed, fit_core)
         untried[tried], n_failures = False, n_failures + 1 if core is None else 0
         if core is not None:
             _grow_and_join(Piece(ground, label, core), pieces, rng)
@@ -67,29 +55,32 @@ def _grow_and_join(piece: Piece, pieces: dict[int, Piece], rng: np.random.Genera
             return _grow_and_join(host, pieces, rng)
 
 
-def _assemble(ground: Ground, pieces: list[Piece], blank: State) -> Start:
-    """One state for all columns. Those that no piece took anchor nothing yet."""
+def _assemble(ground: Ground, pieces: list[Piece], blank: Fit) -> Fit:
+    """One fit for all columns. Those that no piece took have no say yet."""
     pieces.sort(key=lambda piece: -ground.counts[COLUMNS][piece.lines(COLUMNS)].sum())
     numbers = np.full(max(piece.label for piece in pieces) + 2, NO_PIECE, np.int32)
     numbers[[piece.label for piece in pieces]] = np.arange(len(pieces))
     of_rows, of_columns = (numbers[labels] for labels in ground.labels)
     free = ground.free()
-    for batch in batches(np.flatnonzero(free[COLUMNS]), blank.counts):
+    for batch in batches(np.flatnonzero(free[COLUMNS]), blank.columns.counts):
         of_columns[batch] = majority(fetch(ground.blocks, COLUMNS, batch), of_rows)
 
     widest = max(pieces, key=lambda piece: piece.size)
-    state = replace(
-        blank,
-        means=ground.means[COLUMNS][:, : widest.size] * ~free[COLUMNS][:, None],
-        covariances=None,
-        anchors=~free[COLUMNS],
-        row_prior=widest.state.row_prior,
-        column_prior=widest.state.column_prior,
-        noise=max(piece.state.noise for piece in pieces),
-        point_estimates=widest.state.point_estimates,
-    )
     is_rigid = all(piece.is_rigid for piece in pieces) and not _has_missed(ground, widest.needed)
-    return Start(state, of_columns, Kept(~free[ROWS], ~free[COLUMNS]), is_rigid)
+    core, placed = widest.fit, ~free[COLUMNS]
+    noise = max(piece.fit.noise for piece in pieces)
+    means = ground.means[COLUMNS][:, : widest.size] * placed[:, None]
+    weights = np.where(placed, ground.weights[COLUMNS], min(noise, 1))
+    return replace(
+        blank,
+        blocks=blank.blocks.map(_within_pieces, of_columns) if of_columns.any() else blank.blocks,
+        rows=replace(blank.rows, prior=core.rows.prior),
+        columns=replace(blank.columns, means=means, prior=core.columns.prior, weights=weights),
+        links=WeakLinks(of_columns, is_rigid),
+        noise=noise,
+        limit=core.limit,
+        point_estimates=core.point_estimates,
+    )
 
 
 def _has_missed(ground: Ground, needed: int) -> bool:
@@ -102,7 +93,7 @@ def _has_missed(ground: Ground, needed: int) -> bool:
     return False
 
 
-def within_pieces(block: Block, pieces: np.ndarray) -> Block:
+def _within_pieces(block: Block, pieces: np.ndarray) -> Block:
     """Without the cells between pieces, which their separate bases cannot fit."""
     cells = block.cells.keep(in_own_piece(block.cells, pieces)[1])
-    return replace(block, cells=cells, tiles=tiles_of(cells), counts=cells.counts)
+    return replace(block, cells=cells, tiles=tiles_of(cells))

@@ -58,7 +58,7 @@ def test_a_fit_that_diverges_keeps_its_best_sweep_and_warns(n_sound, monkeypatch
 
     def overflowing(*args):
         calls.append(sweep := complete(*args))
-        return sweep if len(calls) <= n_sound else sweep._replace(residual=np.nan)
+        return sweep if len(calls) <= n_sound else replace(sweep, noise=np.nan)
 
     monkeypatch.setattr(fix, "complete", overflowing)
     with pytest.warns(ConvergenceWarning, match="diverged"):
@@ -71,8 +71,10 @@ def test_a_fit_that_diverges_keeps_its_best_sweep_and_warns(n_sound, monkeypatch
 def test_a_sweep_in_which_no_row_is_finite_counts_as_diverged(monkeypatch):
     data, complete = make_low_rank_observations(noise=0.1, random_state=0), fix.complete
 
-    def overflowed(blocks, state):
-        return complete(blocks, replace(state, means=np.full_like(state.means, np.nan)))
+    def overflowed(fit):
+        return complete(
+            replace(fit, columns=replace(fit.columns, means=np.nan * fit.columns.means))
+        )
 
     monkeypatch.setattr(fix, "complete", overflowed)
     with pytest.warns(ConvergenceWarning, match="diverged"):

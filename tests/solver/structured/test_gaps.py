@@ -11,10 +11,9 @@ from scipy.sparse import csr_array
 from benchmarks import masks
 from benchmarks.masks import DETERMINED, UNDETERMINED, band, problem, rms, studies
 from skcomplete import PartialMatrixCompleter, RatingRegressor, RegularMatrixCompleter
-from skcomplete._solver.data import blocks
 from skcomplete.datasets import make_low_rank_observations
 
-from ..support import SEEDS
+from ..support import SEEDS, cut_small
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -107,7 +106,7 @@ def test_spikes_in_a_band_are_ignored(seed):
     assert rms(model.predict(case.X) - case.truth) < 1e-7
 
 
-def test_each_group_keeps_its_own_level_across_a_seam():
+def test_each_group_keeps_its_own_level_across_a_weak_link():
     case = problem(UNDETERMINED["two groups apart"], 0, 0.03)
     levels = np.random.default_rng(0).normal(50, 3, 300)
     with pytest.warns(UserWarning, match="do not determine"):
@@ -171,10 +170,7 @@ def test_new_users_and_items_take_part_in_the_joint_variance():
 @pytest.mark.parametrize(("name", "noise"), [("chain", 0.0), ("scattered links", 0.03)])
 @pytest.mark.slow
 def test_many_blocks_of_rows(name, noise, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_CELLS", 5000)
-    monkeypatch.setattr(blocks, "BLOCK_CELLS_PER_COLUMN", 1)
-    monkeypatch.setattr(blocks, "TILE_ROWS", 20)
-    monkeypatch.setattr(blocks, "TILE_CELLS_PER_COLUMN", 1)
+    cut_small(monkeypatch, 5000)
     case, model = fitted(DETERMINED[name], 0, noise, RegularMatrixCompleter)
     assert rms((model.predict(case.X) - case.truth)[case.gaps]) < max(noise, 1e-7)
 

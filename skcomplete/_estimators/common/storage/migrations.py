@@ -54,4 +54,4 @@ def _pop_ratings_1(attributes: Stored) -> Stored:
 
 
 # By the format that each step reads. `dict` is for one that the next only added keys to.
-STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: dict}
+STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: dict, 3: dict}

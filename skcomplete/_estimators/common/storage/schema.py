@@ -42,7 +42,7 @@ from ..records import (
 from .codecs import ARRAY, Codec, Field, Stored, one_of, record, sequence
 from .labels import labels_from_state, labels_to_state
 
-FORMAT = 3
+FORMAT = 4
 
 LABELS = Codec(labels_to_state, labels_from_state)
 
@@ -90,6 +90,12 @@ def _signal(model: Stored) -> float:
     return float(np.sum(np.divide(model["spectrum"], model["average_column"]["scales"]) ** 2))
 
 
+def _outlier_limit(model: Stored) -> float:
+    """Formats 1 to 3 ignore a cell from ten times the noise, if they ignore any."""
+    is_robust = model.get("deletes_outliers", True)
+    return 100 * max(model["noise_variance"], 1e-16) if is_robust else np.inf
+
+
 MODEL = record(
     Model,
     columns=Field("columns", COLUMNS),
@@ -109,7 +115,7 @@ MODEL = record(
     center=Field("center"),
     partial=Field("partial"),
     beta=Field("beta"),
-    deletes_outliers=Field("deletes_outliers", default=True),
+    outlier_limit=Field("outlier_limit", default=_outlier_limit),
     weighted=Field("weighted", default=True),
     misfit_limit=Field("misfit_limit"),
     value_range=Field("value_range"),

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.threads import run
-from ..._lowrank.packing import matrix_root, transform_packed
-from ..._lowrank.regression import line_chunks
-from ..._lowrank.units import TINY
-from .prior import Prior
-from .state import State
+from .._kernels.threads import run
+from .._lowrank.packing import matrix_root, transform_packed
+from .._lowrank.regression import line_chunks
+from .._lowrank.units import TINY
+from .bayes.prior import Prior
+from .fit import Fit
 
 
 class Affine(NamedTuple):
@@ -28,13 +28,12 @@ class Axes(NamedTuple):
     energies: np.ndarray  # the mean square that each axis adds to a cell
 
 
-def principal_axes(state: State) -> Axes:
+def principal_axes(fit: Fit) -> Axes:
     """On these, the column factors are uncorrelated and of variance 1.
 
     The row factors are uncorrelated and by falling variance.
     """
-    priors = state.row_prior, state.column_prior
-    (row_root, row_signal), (root, signal) = (_moments(p, state.center) for p in priors)
+    (row_root, row_signal), (root, signal) = (_moments(s.prior, fit.center) for s in fit.sides)
     axes = np.linalg.svd(row_root.T @ root)[2]
     to_columns, to_rows = np.linalg.solve(root.T, axes.T).T, axes @ root.T
     row_energies = np.sum(to_rows @ row_signal * to_rows, axis=1)
@@ -43,32 +42,26 @@ def principal_axes(state: State) -> Axes:
     )
 
 
-def on_principal_axes(state: State) -> State:
-    return rotate(state, principal_axes(state), np.ones(state.rank, bool)) if state.rank else state
+def on_principal_axes(fit: Fit) -> Fit:
+    return rotate(fit, principal_axes(fit), np.ones(fit.rank, bool)) if fit.rank else fit
 
 
-def rotate(state: State, axes: Axes, kept: np.ndarray) -> State:
-    """The same state on the ``kept`` axes alone."""
-    rows, columns, (to_rows, to_columns, _) = state.row_prior, state.column_prior, axes
-    row_mean, mean = (prior.cell_mean[1:] * state.center for prior in (rows, columns))
-    maps = _recentre(to_rows[kept], to_columns[kept], row_mean, mean)
-    if state.center:
-        maps = _shear(rows, columns, *maps)
+def rotate(fit: Fit, axes: Axes, kept: np.ndarray) -> Fit:
+    """The same fit on the ``kept`` axes alone."""
+    row_mean, mean = (side.prior.cell_mean[1:] * fit.center for side in fit.sides)
+    maps = _recentre(axes.to_rows[kept], axes.to_columns[kept], row_mean, mean)
+    if fit.center:
+        maps = _shear(fit.rows.prior, fit.columns.prior, *maps)
     # The maps are composed first: rounding would blur a prior that went through each.
-    rows, columns = rows.transformed(*maps[0]), columns.transformed(*maps[1])
-    matrix, shift = maps[1]
-
-    covariances = old = state.covariances
-    if old is not None:
-        parts = run(lambda at: transform_packed(old[at], matrix), line_chunks(*state.means.shape))
-        covariances = np.concatenate(parts)
-
-    means = state.means @ matrix.T + shift
-    if state.rows is not None:
-        state = replace(state, rows=state.rows @ maps[0].matrix.T + maps[0].shift)
-    return replace(
-        state, means=means, covariances=covariances, row_prior=rows, column_prior=columns
+    rows, columns = (
+        replace(side, means=side.means @ to.matrix.T + to.shift, prior=side.prior.transformed(*to))
+        for side, to in zip(fit.sides, maps, strict=True)
     )
+    covariances = old = fit.covariances
+    if old is not None:
+        chunks = line_chunks(*fit.columns.means.shape)
+        covariances = np.vstack(run(lambda at: transform_packed(old[at], maps[1].matrix), chunks))
+    return replace(fit, rows=rows, columns=columns, covariances=covariances)
 
 
 def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,12 @@
 """Anderson extrapolation: start each sweep where the last few suggest they are heading."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._lowrank.packing import ROUNDING_FLOOR
 from ..._lowrank.regression import regressors
-from ..bayes.state import State
+from ..fit import Fit
 
 # Earlier sweeps that are mixed in.
 MEMORY = 4
@@ -16,8 +18,18 @@ class Extrapolation:
         self.steps: list[np.ndarray] = []
         self.products = np.zeros((0, 0))
 
-    def next_start(self, result: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """``step`` is the sweep's result less its start, scaled so that its norm is meaningful."""
+    def next_start(self, fit: Fit, step: np.ndarray) -> Fit:
+        """``step`` is the sweep's `change_in_cells`. The priors' means move with the columns."""
+        parts = [fit.columns.means, fit.rows.prior.coefficients, fit.columns.prior.coefficients]
+        ends = np.cumsum([len(part) for part in parts[:-1]])
+        means, *coefficients = np.split(self._mixed(np.vstack(parts), step), ends)
+        rows, columns = (
+            replace(side, prior=replace(side.prior, coefficients=own))
+            for side, own in zip(fit.sides, coefficients, strict=True)
+        )
+        return replace(fit, rows=rows, columns=replace(columns, means=means))
+
+    def _mixed(self, result: np.ndarray, step: np.ndarray) -> np.ndarray:
         step = step.ravel()
         size = float(step @ step)
         kept = 0 if self._is_diverging(size) else min(len(self.steps), MEMORY)
@@ -40,10 +52,11 @@ class Extrapolation:
         return bool(self.steps and size > self.products[-1, -1])
 
 
-def change_in_cells(before: np.ndarray, state: State) -> np.ndarray:
+def change_in_cells(before: Fit, fit: Fit) -> np.ndarray:
     """The columns' change, scaled to that of their cells, less what the rows can undo."""
-    roots = np.sqrt(state.counts * state.weights * state.anchors / state.counts.sum())[:, None]
-    step = (state.means - before) @ state.regressor_roots()[0] * roots
-    design = regressors(state.means, state.center) * roots
+    columns = fit.columns
+    roots = np.sqrt(columns.counts * columns.weights / columns.counts.sum())[:, None]
+    step = (columns.means - before.columns.means) @ fit.regressor_root(fit.rows) * roots
+    design = regressors(columns.means, fit.center) * roots
     undone = np.linalg.lstsq(design.T @ design, design.T @ step, rcond=ROUNDING_FLOOR)[0]
     return step - design @ undone

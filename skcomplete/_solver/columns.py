@@ -1,0 +1,152 @@
+"""Turn the last fit into what regresses a row: the columns, the rows' prior and the noise."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._lowrank.model import ColumnModel, Columns
+from .._lowrank.noise import excess, line_weights
+from .._lowrank.regression import regressors
+from .._lowrank.units import MIN_RESIDUAL
+from .axes import on_principal_axes
+from .fit import Fit, Lines
+from .settings import Settings
+from .steps.complete import with_covariances
+from .steps.representative import quantile_by_cell
+from .steps.weigh import outlier_limit
+from .structured.joint import pieces_and_draws
+from .trust import average_line, judge, misfit_limit, usual_columns
+
+# The Student-t degrees of freedom of the lines' variances are the likeliest of these.
+T_DOFS = 2.0 ** np.arange(2, 7.5, 0.5)
+# A sample of about this many lines stands for all.
+MAX_LINES = 1000
+# Rows' offsets cannot harm a column much if their variance is under this share of its own.
+SLIGHT = 0.1
+
+
+def column_model(
+    settings: Settings, fit: Fit, rng: np.random.Generator
+) -> tuple[ColumnModel, float, float]:
+    """Also returns the worst misfit that is trusted, and the columns' `Verdict.overrun`."""
+    # Under less noise, the ridge of a row with too few cells would be lost in rounding.
+    least = min(settings.tol, Settings.tol) ** 2
+    fit = replace(fit, noise=max(fit.noise, least), fitted_noise=max(fit.fitted_noise, least))
+    fit = on_principal_axes(fit)
+    if fit.covariances is None:
+        fit = with_covariances(fit)
+    noise = fit.noise if settings.plain_variance else fit.fitted_noise
+    signal = float(np.maximum(fit.energies, 0).sum())
+    limit = misfit_limit(0 if settings.plain_variance else signal / noise)
+    columns, average, overrun = _columns(settings, fit, noise, limit, rng)
+    shares, scales = fit.scaling.counts * usual_columns(columns), fit.scaling.units.scales
+    shares = shares / shares.sum()
+    unit = float(np.sqrt(shares @ (scales / scales.max()) ** 2) * scales.max())
+    noise_std = np.sqrt(shares @ (fit.fitted_noise / columns.weights * (scales / unit) ** 2)) * unit
+
+    design, first = regressors(columns.means, fit.center), _first_of_pattern(fit)
+    coefficients, pattern = fit.rows.prior.coefficients, fit.pattern
+    model = ColumnModel(
+        columns=columns,
+        average_column=average,
+        row_ridge=fit.row_ridge(),
+        column_ridge=fit.column_ridge(),
+        row_coefficients=np.array(
+            [coefficients[0], coefficients[first] if pattern else 0 * coefficients[0]]
+        ),
+        row_effects=coefficients[1:first].copy(),
+        count_terms=pattern.count_terms if pattern else np.array([0.0, 0.0, 0.0, 1.0]),
+        column_moments=(design.T * shares * columns.weights) @ design,
+        noise=noise,
+        row_t_dof=_t_dof(_residual_dof(fit, fit.rows), fit.rows.energies / noise),
+        point_estimates=fit.point_estimates,
+        center=fit.center,
+        partial=settings.partial,
+        beta=settings.beta,
+        outlier_limit=outlier_limit(fit),
+        weighted=not settings.plain_variance,
+        value_range=fit.scaling.value_range,
+        noise_std=float(noise_std),
+        spectrum=np.sqrt(np.maximum(fit.energies, 0)) * unit,
+        noise_level=float(np.sqrt(fit.noise_energy)) * unit,
+        signal=signal,
+    )
+    return model, limit, overrun
+
+
+def _columns(
+    settings: Settings, fit: Fit, noise: float, limit: float, rng: np.random.Generator
+) -> tuple[Columns, Columns, float]:
+    """All columns, and the average one, which also stands in for those without cells."""
+    lines, scaling, residual_dof = fit.columns, fit.scaling, _residual_dof(fit, fit.columns)
+    weights, energies, seen = lines.weights.copy(), lines.energies / noise, scaling.counts > 0
+    if not settings.plain_variance:
+        t_dof = _t_dof(residual_dof, energies)
+        weights = line_weights(residual_dof, energies, t_dof, False)
+    least = max(noise, MIN_RESIDUAL**2)
+    # Standardising makes the same noise look larger in a narrow column.
+    spans = np.log(scaling.units.scales)
+    spans = np.exp(2 * np.minimum(spans - quantile_by_cell(spans, scaling.counts), 0))
+    misfits = excess(lines.energies / np.maximum(residual_dof, 1) / least * spans, residual_dof)
+    moments = fit.rows.prior.moments(fit.center) / least
+    support, overrun = judge(lines.means, moments, misfits, residual_dof, limit, settings.alpha)
+    pieces, draws = pieces_and_draws(fit, rng)
+    pulls = np.zeros_like(lines.means)
+    if fit.pattern is not None:
+        pulls = fit.pattern.loadings @ fit.rows.prior.coefficients[_first_of_pattern(fit) + 1 :]
+    assert fit.covariances is not None
+    columns = Columns(
+        means=lines.means.copy(),
+        covariances=fit.covariances,
+        weights=weights,
+        centres=scaling.units.centres.copy(),
+        scales=scaling.units.scales.copy(),
+        pulls=pulls,
+        prior_means=fit.features @ lines.prior.coefficients,
+        patterned=seen.copy(),
+        support=support,
+        trusted=(lines.n_sound - lines.effective_dof >= 1) & (misfits <= limit),
+        pieces=pieces,
+        draws=draws,
+        lifted=(pieces > 0) | ~seen,
+    )
+    usual = usual_columns(columns)
+    columns.lifted |= _is_lifted(fit, usual, noise / weights)
+    mean, covariance = average_line(columns.means, columns.covariances, usual & (pieces == 0))
+    centre, scale = (np.median(array[seen], keepdims=True) for array in scaling.units)
+    no, first, still = np.zeros(1, bool), np.zeros(1, np.int32), np.zeros_like(draws[:1])
+    average = Columns(
+        mean, covariance, np.ones(1), centre, scale, 0 * mean, mean, no, ~no, no, first, still, ~no
+    )
+    for name in ("means", "covariances", "weights", "centres", "scales", "prior_means", "draws"):
+        getattr(columns, name)[~seen] = getattr(average, name)
+    # In its own unit no column is large, and one that the others do not explain spoils nothing.
+    return columns, average, overrun * (not scaling.standardised)
+
+
+def _first_of_pattern(fit: Fit) -> int:
+    """Where the pattern's features start among a row's, after the constant and the caller's."""
+    return 1 if fit.side is None else 1 + fit.side.rows.shape[1]
+
+
+def _residual_dof(fit: Fit, side: Lines) -> np.ndarray:
+    """Each line's cells, less those that it took and its share of what the other side took."""
+    own = side.n_sound - side.effective_dof
+    return np.maximum(own * fit.residual_dof_share * side.n_sound.sum() / max(own.sum(), 1), 0)
+
+
+def _t_dof(counts: np.ndarray, energies: np.ndarray) -> float:
+    step = len(counts) // MAX_LINES + 1
+    counts, energies = counts[::step, None], energies[::step, None]
+    terms = gammaln((T_DOFS + counts) / 2) - gammaln(T_DOFS / 2) + T_DOFS / 2 * np.log(T_DOFS)
+    evidence = terms - (T_DOFS + counts) / 2 * np.log(T_DOFS + energies)
+    return float(T_DOFS[evidence.sum(axis=0).argmax()])
+
+
+def _is_lifted(fit: Fit, usual: np.ndarray, noises: np.ndarray) -> np.ndarray:
+    """A row's offset does harm in a column that follows under half of it, as in other units."""
+    design, covariance = regressors(fit.columns.means, fit.center), fit.rows.prior.cell_covariance
+    along = covariance @ (mean := design[usual].mean(axis=0))
+    is_slight = mean @ along < SLIGHT * (np.sum(design @ covariance * design, axis=1) + noises)
+    return is_slight | (2 * design @ along >= mean @ along)

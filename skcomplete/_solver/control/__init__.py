@@ -1,1 +1,0 @@
-"""The decisions of the loop: the rank, when to stop, what is set aside, and acceleration."""

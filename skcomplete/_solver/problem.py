@@ -1,0 +1,118 @@
+"""What stays the same while a matrix is fitted: its cells, and those that check the fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._kernels.blocks import Blocks, RawBlock
+from .._kernels.cells import NO_WEIGHTS, Cells
+from .._lowrank.outliers import cell_weights
+from .._lowrank.units import MIN_RESIDUAL, TINY
+from .bayes.pattern import SideFeatures, with_side_features
+from .data.blocks import Block
+from .data.hidden import Hidden, prepare
+from .data.lines import line_counts
+from .data.scaling import Scaling
+from .fit import Fit, Lines, Stop
+from .structured.mask import StructureTest
+
+# Factors gain little if they leave this share of the baseline's squared error, as in most ratings.
+LITTLE_GAIN = 0.75
+# So many standard errors make a gain clear, or beyond chance.
+CLEAR, BEYOND_CHANCE = 2.0, 3.0
+# An error is far from this many times the median one. Beyond this share, some may pass for data.
+FAR, MANY_FAR = 6.0, 0.1
+
+
+@dataclass
+class Progress:
+    """Counts the sweeps of all fits to one problem. Either function may raise, to end them."""
+
+    sweeps_left: int
+    on_sweep: Callable[[float], None] | None = None  # told each sweep's residual
+    on_growth: Callable[[int], None] | None = None  # told each higher rank, before its first sweep
+
+
+@dataclass(frozen=True)
+class Check:
+    """The hidden cells, and how plain row and column means do on them."""
+
+    hidden: Hidden
+    baseline_errors: np.ndarray
+
+    def weights(self, fit: Fit) -> np.ndarray:
+        """Of each cell's two lines, and its own if all the cells were one line."""
+        of_lines = fit.rows.weights[self.hidden.rows] * fit.columns.weights[self.hidden.columns]
+        squares = of_lines * fit.errors(self.hidden) ** 2
+        return np.array([of_lines, cell_weights(squares, np.array([len(squares)]), fit.limit)])
+
+    def error(self, fit: Fit) -> float:
+        """The mean square, by the fit's weights."""
+        of_lines, own = self.weights(fit)
+        return float(own * of_lines @ fit.errors(self.hidden) ** 2 / own.sum())
+
+    def gain(self, fit: Fit, rival: Fit) -> float:
+        """The rival's, in standard errors, by the fit's weights."""
+        gains = fit.errors(self.hidden) ** 2 - rival.errors(self.hidden) ** 2
+        return standard_errors(gains * self.weights(fit).prod(axis=0))
+
+    def share_left(self, fit: Fit) -> float:
+        """The fit's squared error over the baseline's, or over that of one number if that is less."""
+        weights, values = self.weights(fit).prod(axis=0), self.hidden.values
+        rivals = self.baseline_errors, values - weights @ values / weights.sum()
+        least = min(weights @ errors**2 for errors in rivals)
+        return float(weights @ fit.errors(self.hidden) ** 2 / max(least, TINY))
+
+    def far_share(self, fit: Fit) -> float:
+        """Of the cells, that are missed by far more than most; 0 unless they are clearly many."""
+        errors = fit.errors(self.hidden) * np.sqrt(self.weights(fit)[0])
+        sizes = np.abs(errors - np.median(errors))
+        is_far = sizes > FAR * max(float(np.median(sizes)), MIN_RESIDUAL)
+        return float(is_far.mean() * (standard_errors(is_far - MANY_FAR) > CLEAR))
+
+    def gains_little(self, fit: Fit) -> bool:
+        return self.share_left(fit) > LITTLE_GAIN
+
+
+@dataclass(frozen=True)
+class Problem:
+    raw: Blocks[RawBlock]
+    blocks: Blocks[Block]  # in the solver's units, without the hidden cells
+    scaling: Scaling
+    rng: np.random.Generator
+    progress: Progress
+    side: SideFeatures | None = None
+    structure: StructureTest | None = None  # None where none is sought
+    check: Check | None = None
+
+    def record(self, fit: Fit, stop: Stop | None = None) -> Fit:
+        """Count a sweep, and add it to the fit's history."""
+        self.progress.sweeps_left -= 1
+        if self.progress.on_sweep is not None:
+            self.progress.on_sweep(fit.residual)
+        return fit.with_step("fix", stop)
+
+    def whole(self) -> "Problem":
+        """With the hidden cells back."""
+        blocks, _ = prepare(self.raw, self.scaling.units, 0, self.rng)
+        return replace(self, blocks=blocks, check=None)
+
+    def blank(self) -> Fit:
+        """Rank 0. The ridges of the caller's features start high: each has to earn its effect."""
+        sides, blocks = [Lines.blank(counts) for counts in line_counts(self.blocks)], self.blocks
+        features = np.ones((blocks.shape[1], 1))
+        if self.side is not None:
+            blocks = blocks.map(with_side_features, self.side.rows)
+            features = np.hstack([features, self.side.columns])
+            sides = [
+                replace(lines, prior=lines.prior.with_features(own.shape[1], len(own)))
+                for lines, own in zip(sides, self.side, strict=True)
+            ]
+        none = Cells(np.zeros(blocks.shape[0] + 1), NO_WEIGHTS, NO_WEIGHTS, blocks.shape[1])
+        return Fit(blocks, self.scaling, sides[0], sides[1], features, none, side=self.side)
+
+
+def standard_errors(gains: np.ndarray) -> float:
+    """By how many of them the cells' gains are above 0."""
+    return float(gains.sum() / max(np.linalg.norm(gains), TINY))

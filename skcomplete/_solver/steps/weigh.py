@@ -1,0 +1,50 @@
+"""What follows from a fit's residual: the weights of its lines and cells, and its noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._lowrank.outliers import GROSS
+from ..._lowrank.units import MIN_NOISE, MIN_RESIDUAL
+from ..bayes.prior import MAX_RELAXATION
+from ..fit import Fit
+from ..problem import Problem
+from ..settings import Settings
+from .filter import filter_lines
+from .residuals import residuals
+from .sparsify import sparsify
+
+# Even with more unknowns than cells, this share of the cells counts as left over.
+MIN_RESIDUAL_DOF_SHARE = 1e-3
+# A row on its own is weighed from this many times the noise. Nearer cells hardly bend it.
+ROW_LIMIT = 25.0
+
+
+def weigh(problem: Problem, settings: Settings, fit: Fit) -> Fit:
+    parts = residuals(fit, np.ones(len(fit.columns.means)))
+    weights, typical = filter_lines(fit, parts, settings)
+    fit = sparsify(fit, parts, weights, GROSS * typical if settings.alpha else np.inf)
+    square = float(fit.rows.weights @ fit.rows.energies / max(fit.rows.n_sound.sum(), 1))
+    error = problem.check.error(fit) if problem.check else fit.error
+    fitted = max(_noise(fit, square), MIN_NOISE)
+    noise = max(fitted, error) if settings.has_floor else fitted
+    return replace(fit, noise=noise, fitted_noise=fitted, residual=square**0.5, error=error)
+
+
+def outlier_limit(fit: Fit) -> float:
+    """For lines that are regressed on the fit one by one."""
+    return max(fit.limit, ROW_LIMIT * max(fit.noise, MIN_RESIDUAL**2))
+
+
+def _noise(fit: Fit, square: float) -> float:
+    """The REML estimate SSE / (N - dof), or while the priors matter, over-relaxed EM towards it.
+
+    EM gives s2_EM = (SSE + s2 dof) / N, and covers a share 1 / w of the way, w = N / (N - dof).
+    So s2 <- s2 (s2_EM / s2)^w, but only downwards: too high a noise prunes directions for good.
+    """
+    left = max(fit.residual_dof_share, MIN_RESIDUAL_DOF_SHARE)
+    if fit.point_estimates:
+        return square / left
+    taken = (1 - fit.residual_dof_share) * fit.noise
+    step = (square + taken) / fit.noise
+    return fit.noise * step ** (min(1 / left, MAX_RELAXATION) if step < 1 else 1)
