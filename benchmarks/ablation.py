@@ -7,13 +7,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from skcomplete._solver.control.rank import Pruned, Rank
-from skcomplete._solver.fitted import seams
 
 from skcomplete import RegularMatrixCompleter
-from skcomplete._solver.bayes import outliers
-from skcomplete._solver.data.blocks import Kept
-from skcomplete._solver.steps import descent, fix
+from skcomplete._lowrank import weak_links
+from skcomplete._solver.steps import descent, fix, weigh
+from skcomplete._solver.steps import filter as filter_step
 from skcomplete._solver.structured.newton import Newton
 from skcomplete._solver.structured.piece import Piece
 from skcomplete.datasets import make_low_rank_observations
@@ -26,28 +24,22 @@ N_INSTANCES, N_STRUCTURED = 20, 10
 CHAIN, THIN = masks.DETERMINED["chain"], masks.band(0.035)
 
 
-def keep_all(residuals, *settings) -> Kept:
-    return Kept.everything(residuals.blocks.shape)
-
-
 def without(step: str) -> AbstractContextManager:
     patches = {
-        "Filter": [patch.object(descent, "filter_lines", keep_all)],
+        "Filter": [patch.object(filter_step, "excess_logs", lambda logs, *_: 0 * logs)],
         "rank growth": [  # all directions at once, and none pruned to be found again
             patch.object(descent, "MARGIN", 0),
-            patch.object(Rank, "prune", lambda _, state: Pruned(state, True, False)),
+            patch.object(fix, "prune", lambda _, fit: (fit, True)),
         ],
-        "Sparsify": [
-            patch.object(fix, "sparsify", keep_all),
-            patch.object(outliers, "GROSS", 1e99),
-        ],
+        "Sparsify": [patch.object(weigh, "GROSS", 1e99)],
+        "Test": [patch.object(filter_step, "test", lambda side, *_: np.zeros(len(side.counts)))],
         "Representative": [
-            patch.object(fix, "representative", lambda f, *_: np.zeros(len(f))),
+            patch.object(filter_step, "representative", lambda *_: np.inf),
             patch.object(Piece, "representative", lambda _, fit, *__: np.ones(len(fit), bool)),
         ],
-        "growth from a core": [patch("skcomplete._solver.trial.grown_start", lambda *_: None)],
-        "Gauss-Newton": [patch.object(Newton, "next_state", lambda _, state: (state, 0.0))],
-        "joint draws": [patch.object(seams, "products", lambda *_: 0.0)],
+        "growth from a core": [patch("skcomplete._solver.weak_links.grown_start", lambda *_: None)],
+        "Gauss-Newton": [patch.object(Newton, "next_start", lambda _, fit: (fit, 0.0))],
+        "joint draws": [patch.object(weak_links, "products", lambda *_: 0.0)],
         "Aggregate": [patch("skcomplete._solver.solution.aggregate", lambda *_: 0)],
     }
     stack = ExitStack()
@@ -71,6 +63,12 @@ CASES = [
         {"rank": 5},
     ),
     ("Sparsify", "150 spikes, oversampling 6", {"corruption": "spikes", "oversampling": 6}, {}),
+    (
+        "Test",
+        "1% of lines garbage of the data's size, condition number 100",
+        {"corruption": "quiet_garbage", "condition_number": 100, "oversampling": 4},
+        {},
+    ),
     (
         "Representative",
         "1% of lines 100 times larger, oversampling 3",
@@ -124,7 +122,7 @@ def ablation(folder: Path) -> None:
                 problem = make_low_rank_observations(600, 600, random_state=seed, **instance)
                 model = RegularMatrixCompleter(random_state=seed, **settings).fit(problem.X)
                 sound = np.ones(problem.X.shape, bool)
-                if instance.get("corruption") == "garbage":
+                if "garbage" in instance.get("corruption", ""):
                     sound = np.outer(~problem.corrupted_rows, ~problem.corrupted_columns)
                 wrong = (model.predict(problem.X) - problem.truth)[sound]
                 errors.append(np.linalg.norm(wrong) / np.linalg.norm(problem.truth[sound]))

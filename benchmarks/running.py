@@ -23,6 +23,7 @@ from . import (
     scale,
     shapes,
     speed,
+    spikes,
     startup,
     structured,
     tables,
@@ -44,6 +45,7 @@ NEED_DATA = {
 }
 SYNTHETIC = {
     "limit": accuracy.sampling_limit,
+    "spikes": spikes.spikes,
     "structured-ablation": ablation.structured_ablation,
     "inference": inference.pooled_intervals,
     "numeric": tables.numeric_tables,
@@ -57,8 +59,9 @@ SYNTHETIC = {
 }
 # These time nothing, so they run side by side, before the others.
 UNTIMED = {"lists", "ratings", "times", "shapes", "features", "ablation", "tracks"}
-UNTIMED |= {"limit", "structured-ablation"}
+UNTIMED |= {"limit", "spikes", "structured-ablation"}
 PICTURES = {"race": "error_against_time.png", "passes": "passes_against_rank.png"}
+PICTURES |= {"spikes": "error_against_spikes.png"}
 
 
 def run_part(options: argparse.Namespace, name: str) -> None:

@@ -10,7 +10,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
 from skcomplete import RegularMatrixCompleter
-from skcomplete._kernels.cells import Cells
+from skcomplete._kernels.cells import NO_WEIGHTS, Cells
 from skcomplete._kernels.residuals import cell_residuals
 from skcomplete._kernels.simd import padded
 from skcomplete._lowrank.regression import Design
@@ -40,8 +40,16 @@ def vector_pass(X, left, right):
     cells, zeros = Cells(X.indptr, X.indices, X.data, X.shape[1]), np.zeros((len(left), 1))
     columns = Design.of(np.hstack([zeros, right]), None, np.ones(len(right)), center=False)
     rows = padded(np.hstack([zeros, left, zeros, zeros]), np.float64)
-    given = cells.indptr, cells.indices, cells.values, columns.matrix, columns.size, rows
-    return partial(cell_residuals, *given, np.empty(0, np.float32), np.empty(len(left)))
+    given = (
+        cells.indptr,
+        cells.indices,
+        cells.values,
+        NO_WEIGHTS,
+        columns.matrix,
+        columns.size,
+        rows,
+    )
+    return partial(cell_residuals, *given, NO_WEIGHTS, np.empty(len(left)))
 
 
 def _passes(n: int, rank: int, condition: float) -> list:

@@ -14,4 +14,4 @@ __all__ = [
     "TableImputer",
     "pool",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"

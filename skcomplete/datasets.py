@@ -8,7 +8,7 @@ __all__ = ["make_low_rank_observations"]
 
 _NOISE_KINDS = ("spread", "rows", "rank_one")
 _CORRUPTIONS = (None, "scaled", "garbage", "quiet_garbage", "spikes", "block")
-_LOUD = 100.0  # size of scaled and garbage lines, relative to the data
+_LARGE = 100.0  # size of scaled and garbage lines, relative to the data
 _HUGE = 1e4  # size of spikes and of the block
 
 
@@ -100,8 +100,8 @@ def make_low_rank_observations(
         rng.permutation(side) < max(1, round(corruption_share * side)) for side in shape
     )
     if corruption == "scaled":
-        left[bad_rows] *= _LOUD
-        right[bad_columns] *= _LOUD
+        left[bad_rows] *= _LARGE
+        right[bad_columns] *= _LARGE
 
     n_cells = min(area, round(oversampling * rank * (n_rows + n_columns - rank)))
     rows, columns = _observed_cells(shape, n_cells, rank, rng)
@@ -113,12 +113,12 @@ def make_low_rank_observations(
         u, v = (rng.normal(size=side) for side in shape)
         values += noise * u[rows] * v[columns] / np.sqrt(np.mean(u**2) * np.mean(v**2))
     elif noise:
-        loudness = bad_rows[rows] / np.sqrt(bad_rows.mean()) if noise_kind == "rows" else 1.0
-        values += noise * loudness * rng.normal(size=len(values))
+        sizes = bad_rows[rows] / np.sqrt(bad_rows.mean()) if noise_kind == "rows" else 1.0
+        values += noise * sizes * rng.normal(size=len(values))
 
     if corruption in ("garbage", "quiet_garbage"):
         hit = np.flatnonzero(bad_rows[rows] | bad_columns[columns])
-        values[hit] = rng.normal(scale=_LOUD if corruption == "garbage" else 1, size=len(hit))
+        values[hit] = rng.normal(scale=_LARGE if corruption == "garbage" else 1, size=len(hit))
     elif corruption is not None and corruption != "scaled":
         if corruption == "spikes":
             hit = rng.choice(len(values), min(n_spikes, len(values)), replace=False)

@@ -8,7 +8,7 @@ from .products import Positions, of_columns, of_rows, products
 from .regression import regressors
 from .units import MIN_RESIDUAL
 
-# Beyond this one, errors of six times the noise are no longer rare.
+# A cell is trusted up to this many times the noise variance. Beyond it, large errors are not rare.
 TRUSTED_VARIANCE = 6.0
 
 

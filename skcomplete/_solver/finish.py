@@ -1,6 +1,7 @@
 """Regress every row on the final columns, and complete the model with what the rows show."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -18,6 +19,14 @@ from .trust import average_line, judge, usual_columns, usual_lines
 N_PROBES = 2000
 
 
+class Finished(NamedTuple):
+    model: Model
+    rows: Rows
+    row_support: np.ndarray
+    undetermined_share: float  # of all cells, about
+    overrun: float  # the share of garbage rows or columns, if it is beyond `alpha`
+
+
 def finish(
     raw: Blocks[RawBlock],
     settings: Settings,
@@ -25,8 +34,8 @@ def finish(
     limit: float,
     of_columns: float,
     features: np.ndarray | None,
-) -> tuple[Model, Rows, np.ndarray, float, float]:
-    """The first fields of a `Solution`. ``of_columns`` is their overrun."""
+) -> Finished:
+    """``of_columns`` is their overrun."""
     parts, columns = raw.collect(_regress_block, column_model, features), column_model.columns
     rows = _joined((parts.pop(0) for _ in range(len(parts))), raw.shape[0])
     moments = column_model.column_moments / max(column_model.noise, MIN_RESIDUAL**2)
@@ -51,7 +60,8 @@ def finish(
             rng.choice(np.flatnonzero(seen), N_PROBES) for seen in (rows.counts, columns.patterned)
         ]
         share = float(np.mean(undetermined(model, judged, (at[0], at[1]))))
-    return model, judged, verdict.support, share, max(verdict.overrun, of_columns) * model.weighted
+    overrun = max(verdict.overrun, of_columns) * model.weighted
+    return Finished(model, judged, verdict.support, share, overrun)
 
 
 def _piece_means(means: np.ndarray, pieces: np.ndarray, usual: np.ndarray, n: int) -> np.ndarray:

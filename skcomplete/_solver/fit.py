@@ -21,7 +21,7 @@ from .data.scaling import Scaling
 COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
 # A line's uncertainty is dropped once the noise is this small beside the weakest direction.
 NEGLIGIBLE_NOISE = 1e-2
-# A line that weighs this many times less than the typical one has next to no say, and counts as set aside.
+# A line with this many times less weight than the typical one counts as set aside.
 SET_ASIDE = 30.0
 
 
@@ -82,6 +82,7 @@ class Fit:
     columns: Lines
     features: np.ndarray  # the columns'
     outliers: Cells  # the weights of the cells that have less than 1
+    search: Search
     covariances: np.ndarray | None = None  # the columns', packed
     side: SideFeatures | None = None
     pattern: Pattern | None = None
@@ -93,7 +94,6 @@ class Fit:
     error: float = np.inf  # mean square on the hidden cells, when they were last hidden
     point_estimates: bool = False  # whether the lines' covariances are left out
     is_slow: bool = True  # whether the last sweep hardly lowered the noise
-    search: Search = Search()
     history: tuple[dict[str, Any], ...] = ()
     stop: Stop | None = None
 

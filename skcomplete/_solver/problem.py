@@ -14,7 +14,7 @@ from .data.blocks import Block
 from .data.hidden import Hidden, prepare
 from .data.lines import line_counts
 from .data.scaling import Scaling
-from .fit import Fit, Lines, Stop
+from .fit import Fit, Lines, Search, Stop
 from .structured.mask import StructureTest
 
 # Factors gain little if they leave this share of the baseline's squared error, as in most ratings.
@@ -58,7 +58,7 @@ class Check:
         return standard_errors(gains * self.weights(fit).prod(axis=0))
 
     def share_left(self, fit: Fit) -> float:
-        """The fit's squared error over the baseline's, or over that of one number if that is less."""
+        """The fit's squared error over the baseline's, or over one number's if that is less."""
         weights, values = self.weights(fit).prod(axis=0), self.hidden.values
         rivals = self.baseline_errors, values - weights @ values / weights.sum()
         least = min(weights @ errors**2 for errors in rivals)
@@ -110,7 +110,9 @@ class Problem:
                 for lines, own in zip(sides, self.side, strict=True)
             ]
         none = Cells(np.zeros(blocks.shape[0] + 1), NO_WEIGHTS, NO_WEIGHTS, blocks.shape[1])
-        return Fit(blocks, self.scaling, sides[0], sides[1], features, none, side=self.side)
+        return Fit(
+            blocks, self.scaling, sides[0], sides[1], features, none, Search(), side=self.side
+        )
 
 
 def standard_errors(gains: np.ndarray) -> float:

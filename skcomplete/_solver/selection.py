@@ -23,14 +23,14 @@ from .settings import Settings
 from .steps.complete import complete
 from .steps.fix import fix
 from .steps.rank import NOISY, TRIAL_RANK
+from .steps.stopping import MIN_SWEEPS
 from .structured.mask import StructureTest
 
 # A fit is overconfident if its error on the hidden cells is this many times its noise.
 OVERCONFIDENT = 2.0
-# Row and column means, and how far to shrink them, have settled after so many sweeps.
-BASELINE_SWEEPS = 3
-# A plain fit takes every line to be at least this noisy, in squares of the data's reach.
-PLAIN_VARIANCE = 8.0
+# A plain fit takes every line to be at least this noisy, in squares of the data's reach. Given a
+# tail it takes the second.
+PLAIN_VARIANCE, NO_LIMIT = 8.0, 1 / TINY
 # When fits are compared, no error counts as more than so many reaches.
 MAX_MISS = 4.0
 
@@ -48,7 +48,7 @@ def checked(
     if len(hidden.values) == 0:
         return problem
     fit = replace(problem, side=None).blank()
-    for _ in range(BASELINE_SWEEPS):
+    for _ in range(MIN_SWEEPS):
         fit = problem.record(complete(fit))
     return replace(problem, check=Check(hidden, fit.errors(hidden)))
 
@@ -58,32 +58,38 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     if problem.scaling.is_mostly_one_value:  # weights would explain away all that differs from it
         return _plain(problem, settings, check, _has_tail(problem, check, check.hidden.values))
     best = settings, (first := _fitted(problem, settings))
-    if first.stop in (Stop.STRUCTURED, Stop.DIVERGED):
+    if first.stop in (Stop.STRUCTURED, Stop.DIVERGED, Stop.MAX_ITER):
         return best
-    errors = first.errors(check.hidden)
     # A floor far above the noise would prune directions for good, and the error may only be that
     # of short lines. A weak fit is to start again, which a floor rules out.
     if 1 < first.error / first.noise <= OVERCONFIDENT and not first.point_estimates:
         floored = replace(settings, has_floor=True)
-        held = fix(problem, _share(problem, floored, first), replace(first, noise=first.error))
+        held = fix(
+            problem, _share(problem, floored, first.n_sweeps), replace(first, noise=first.error)
+        )
         if check.gain(first, held) > CLEAR and not is_weak(held, check):
             best = floored, held
+    errors, share_left = first.errors(check.hidden), check.share_left(first)
     is_overconfident = np.mean(errors**2) > max(OVERCONFIDENT * first.noise, NEGLIGIBLE_NOISE)
-    if not (
-        is_overconfident or check.share_left(first) > 1 or abs(standard_errors(errors)) > CLEAR
-    ):
+    is_biased = share_left > NOISY and abs(standard_errors(errors)) > CLEAR
+    if not (is_overconfident or is_biased or share_left > 1):
         return best
-    has_tail = check.share_left(first) > NOISY and _has_tail(problem, check, errors)
+    has_tail = share_left > NOISY and _has_tail(problem, check, errors)
     plain = _plain(problem, settings, check, has_tail)
-    return plain if _prefers_plain(problem, check, best[1], plain[1], has_tail) else best
+    # Weights pull skewed values to the mode, so given a tail or a bias they must prove their worth.
+    needed = -BEYOND_CHANCE if has_tail else -CLEAR if is_biased else CLEAR
+    losses = np.array([fit.errors(check.hidden) ** 2 for _, fit in (best, plain)])
+    if not has_tail:  # no fit predicts spikes or garbage, so those must not decide
+        losses = np.minimum(
+            losses * check.weights(first)[0], (MAX_MISS * problem.scaling.reach) ** 2
+        )
+    return plain if standard_errors(losses[0] - losses[1]) > needed else best
 
 
 def _has_tail(problem: Problem, check: Check, errors: np.ndarray) -> bool:
     """Whether row and column means foresee where far errors fall, as in counts, but not spikes."""
-    levels, far = (
-        check.hidden.values - check.baseline_errors,
-        np.abs(errors) > 2 * problem.scaling.reach,
-    )
+    levels = check.hidden.values - check.baseline_errors
+    far = np.abs(errors) > 2 * problem.scaling.reach
     return abs(standard_errors(np.sign(levels[far] - np.median(levels)))) > 2 * CLEAR
 
 
@@ -91,29 +97,13 @@ def _plain(
     problem: Problem, settings: Settings, check: Check, has_tail: bool
 ) -> tuple[Settings, Fit]:
     """It takes a tail as it is, and keeps its factors only if they show their worth."""
-    variance = 1 / TINY if has_tail else PLAIN_VARIANCE * problem.scaling.reach**2
+    variance = NO_LIMIT if has_tail else PLAIN_VARIANCE * problem.scaling.reach**2
     settings = replace(settings, plain_variance=variance, has_floor=True)
     fit = _fitted(problem, settings)
-    gains = check.baseline_errors**2 - fit.errors(check.hidden) ** 2
-    if standard_errors(gains * check.weights(fit).prod(axis=0)) < (
-        BEYOND_CHANCE if has_tail else CLEAR
-    ):
+    gains = (check.baseline_errors**2 - fit.errors(check.hidden) ** 2) * check.weights(fit).prod(0)
+    if standard_errors(gains) < (BEYOND_CHANCE if has_tail else CLEAR):
         fit = offsets(problem, _share(problem, settings))
     return settings, fit
-
-
-def _prefers_plain(problem: Problem, check: Check, first: Fit, plain: Fit, has_tail: bool) -> bool:
-    """Weights pull skewed values to the mode. Given a tail or a bias, they must prove their worth.
-
-    Without a tail far errors are cut down: no fit predicts spikes or garbage, and they must not decide.
-    """
-    ours, theirs = first.errors(check.hidden), plain.errors(check.hidden)
-    if has_tail:
-        return standard_errors(ours**2 - theirs**2) > -BEYOND_CHANCE
-    units = problem.scaling.reach / np.sqrt(check.weights(first)[0])
-    losses = np.minimum(np.abs([ours, theirs]) / units, MAX_MISS) ** 2
-    is_biased = abs(standard_errors(ours)) > CLEAR
-    return standard_errors(losses[0] - losses[1]) > (-CLEAR if is_biased else CLEAR)
 
 
 def is_weak(fit: Fit, check: Check) -> bool:
@@ -126,11 +116,9 @@ def _fitted(problem: Problem, settings: Settings) -> Fit:
     return matrix_completion(problem, settings, _start(problem, settings))
 
 
-def _share(problem: Problem, settings: Settings, fit: Fit | None = None) -> Settings:
+def _share(problem: Problem, settings: Settings, n_done: int = 0) -> Settings:
     """Each fit with cells hidden may take half of the sweeps that are left."""
-    return replace(
-        settings, max_iter=(fit.n_sweeps if fit else 0) + problem.progress.sweeps_left // 2
-    )
+    return replace(settings, max_iter=n_done + problem.progress.sweeps_left // 2)
 
 
 def _start(problem: Problem, settings: Settings) -> Fit:

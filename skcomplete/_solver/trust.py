@@ -6,10 +6,9 @@ import numpy as np
 
 from .._lowrank.model import Columns
 from .._lowrank.packing import pack
+from .._lowrank.weak_links import TRUSTED_VARIANCE
+from .fit import SET_ASIDE
 
-# A line is trusted up to the first multiple of the noise variance. Beside more noise than signal,
-# as in ratings, lines differ more, and the second holds.
-TRUSTED_MISFIT, MAX_TRUSTED_MISFIT = 6.0, 30.0
 # Garbage has overrun `alpha` if so many such lines are left over, each with so many cells beyond
 # those it needs. A narrow table often has a few unrelated columns, and rows too short to judge.
 OVERRUN_LINES, OVERRUN_DOF = 5, 10
@@ -21,7 +20,8 @@ class Verdict(NamedTuple):
 
 
 def misfit_limit(signal_to_noise: float) -> float:
-    return TRUSTED_MISFIT if signal_to_noise > 1 else MAX_TRUSTED_MISFIT
+    """Beside more noise than signal, as in ratings, sound lines differ more."""
+    return TRUSTED_VARIANCE if signal_to_noise > 1 else SET_ASIDE
 
 
 def judge(

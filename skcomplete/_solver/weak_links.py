@@ -34,10 +34,10 @@ def from_cores(problem: Problem, settings: Settings, before: Fit, check: Check |
     plain = replace(plain, blocks=grown.blocks)
     fit = resumed(plain, settings, replace(grown, history=before.history), has_rows=False)
     fit = matrix_completion(plain, settings, fix(plain, settings, fit))
-    if check and check.gains_little(fit) and fit.n_sweeps < settings.max_iter:
-        if check.gain(before, fit) < -BEYOND_CHANCE:
-            fit = resumed(problem, settings, replace(before, history=fit.history))
-            return matrix_completion(problem, settings, fit)
+    is_spoilt = check and check.gains_little(fit) and check.gain(before, fit) < -BEYOND_CHANCE
+    if is_spoilt and fit.n_sweeps < settings.max_iter:
+        fit = resumed(problem, settings, replace(before, history=fit.history))
+        return matrix_completion(problem, settings, fit)
     return fit
 
 

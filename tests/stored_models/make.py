@@ -66,9 +66,9 @@ def make_records():
         60, 40, rank=2, oversampling=99, noise=0.05, random_state=0
     ).X
     merged = np.where(rows < 20, columns < 10, (columns >= 10) & (np.abs(rows - columns - 15) < 12))
-    seams = pd.DataFrame(np.where(merged, whole, np.nan)).add_prefix("item ")
+    linked = pd.DataFrame(np.where(merged, whole, np.nan)).add_prefix("item ")
     cases = {
-        "seams": (PartialMatrixCompleter(random_state=0).fit(seams), seams),
+        "seams": (PartialMatrixCompleter(random_state=0).fit(linked), linked),
         "regular": (RegularMatrixCompleter(random_state=0).fit(clean), clean),
         "partial": (PartialMatrixCompleter(random_state=0).fit(wide), wide),
         "ratings": (RatingRegressor().fit(pairs, stars), pairs),

@@ -1,8 +1,9 @@
-"""What a fit has to warn of: that it did not converge, garbage, and gaps it cannot fill."""
+"""What a fit has to warn of: that it did not converge, bad data, and gaps it cannot fill."""
 
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._inputs.warn import warn
+from ..._lowrank import Model
 from ..._solver import Solution, Stop
 
 # Undetermined gaps are warned of from this share of the matrix. Any rating set has a few.
@@ -10,40 +11,41 @@ LARGE_SHARE = 0.05
 
 
 def warn_of_fit(solution: Solution, name: str, alpha: float) -> None:
-    if solution.stop is Stop.DIVERGED:
+    found, outcome = solution
+    if outcome.stop is Stop.DIVERGED:
         warn(
-            f"{name} diverged after {solution.n_sweeps} sweeps. Its best sweep is kept, at a "
-            f"relative residual of {solution.residual:.3g}, and may be far off. Gaps that depend "
+            f"{name} diverged after {outcome.n_sweeps} sweeps. Its best sweep is kept, at a "
+            f"relative residual of {outcome.residual:.3g}, and may be far off. Gaps that depend "
             "on the values can cause this. Try a lower rank.",
             ConvergenceWarning,
         )
-    if solution.stop is Stop.MAX_ITER:
+    if outcome.stop is Stop.MAX_ITER:
         warn(
-            f"{name} did not converge in {solution.n_sweeps} sweeps; the relative residual "
-            f"reached is {solution.residual:.3g}. Raise max_iter.",
+            f"{name} did not converge in {outcome.n_sweeps} sweeps; the relative residual "
+            f"reached is {outcome.residual:.3g}. Raise max_iter.",
             ConvergenceWarning,
         )
-    if solution.overrun:
+    if found.overrun:
         warn(
-            f"{solution.overrun:.0%} of the rows or columns do not fit the model of the others, "
+            f"{found.overrun:.0%} of the rows or columns do not fit the model of the others, "
             f"more than alpha={alpha:g} allows for. Check those lines, or raise alpha."
         )
-    if solution.spike_share:
+    if outcome.spike_share:
         warn(
-            f"About {solution.spike_share:.0%} of the cells do not fit the model of the others. "
+            f"About {outcome.spike_share:.0%} of the cells do not fit the model of the others. "
             "So many gross errors can spoil every estimate. Look for their cause, such as a code "
             "for a missing value or a second unit."
         )
-    if solution.undetermined_share >= LARGE_SHARE:
+    if found.undetermined_share >= LARGE_SHARE:
         warn(
-            f"The observed cells do not determine about {solution.undetermined_share:.0%} of X: "
-            f"{_cause(solution)}. Those gaps get a rough estimate with a wide std. Observe more "
+            f"The observed cells do not determine about {found.undetermined_share:.0%} of X: "
+            f"{_cause(found.model)}. Those gaps get a rough estimate with a wide std. Observe more "
             "cells that link the groups."
         )
 
 
-def _cause(solution: Solution) -> str:
-    n_pieces, rank = len(solution.model.piece_rows), solution.model.rank
+def _cause(model: Model) -> str:
+    n_pieces, rank = len(model.piece_rows), model.rank
     if n_pieces == 1:
         return "its groups of rows and columns are too weakly connected for this much noise"
     return (

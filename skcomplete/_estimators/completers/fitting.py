@@ -232,7 +232,8 @@ def fit_blocks(
     ):
         settings = completer._settings()
         solution = solve(blocks, settings, on_sweep, require_room, side)
-        model, refinement, held_out = solution.model, Refinement(), solution.held_out
+        found, outcome = solution
+        model, refinement, held_out = found.model, Refinement(), outcome.held_out
         if wide:
             model, refinement, held_out = refine(
                 blocks, model, settings, held_out, gap_model, unbounded
@@ -244,15 +245,15 @@ def fit_blocks(
         refinement=refinement,
         labels=None if labels is None else labels.copy(deep=True),
         zero_share=n_zeros / int(blocks.size),
-        row_factors=solution.rows.factors,
-        row_support=solution.row_support,
-        n_sweeps=solution.n_sweeps,
-        history=solution.history,
+        row_factors=found.rows.factors,
+        row_support=found.row_support,
+        n_sweeps=outcome.n_sweeps,
+        history=outcome.history,
         held_out_error=errors[0],
         baseline_error=errors[1],
     )
     completer._adopt(fit)
-    return solution.rows
+    return found.rows
 
 
 def fit_of(completer: FittableCompleter) -> CompleterFit:

@@ -12,9 +12,9 @@ from .base import BaseCompleter
 class RegularMatrixCompleter(BaseCompleter):
     """Fill in a matrix that is close to low rank.
 
-    Rows and columns that disturb the fit are set aside while factors are found, and then
-    recovered by regression on the rest. In an array or a DataFrame, NaN is missing. In a sparse
-    matrix an absent entry is missing and a stored 0 is an observed 0.
+    Rows, columns and cells that do not fit count for less, and every gap still gets the model's
+    estimate. In an array or a DataFrame, NaN is missing. In a sparse matrix an absent entry is
+    missing and a stored 0 is an observed 0.
 
     Parameters
     ----------
@@ -22,8 +22,8 @@ class RegularMatrixCompleter(BaseCompleter):
         The most factors to use. More than the matrix allows is no error.
     alpha : float, default=0.05
         Not a ridge penalty, but the largest share of rows, and of columns, that may be set aside;
-        from 0 to 0.5. If clearly more are garbage, `fit` warns, and fits again without them unless
-        ``alpha=0``.
+        from 0 to 0.5. If clearly more are garbage, `fit` warns. With 0, no single cell is ignored
+        either.
     beta : float, default=0.1
         The weakest conditioning at which a set of observed cells still determines a row or a
         factor; between 0 and 1.
@@ -50,8 +50,9 @@ class RegularMatrixCompleter(BaseCompleter):
         The relative residual at which the data counts as fitted exactly. A fit of noisy data
         stops when it makes no more progress.
     max_iter : int, default=500
-        The most sweeps over the observed cells. Running out gives a `ConvergenceWarning` with the
-        residual reached. Under 10, the fit does not check itself on hidden cells.
+        The most sweeps over the observed cells in each trial, all its fits together. Running out
+        gives a `ConvergenceWarning` with the residual reached. Under 10, the fit does not check
+        itself on hidden cells.
     n_threads : int, optional
         By default all cores that this process may use, within joblib's limit for its workers.
         The result does not depend on it.
@@ -87,9 +88,10 @@ class RegularMatrixCompleter(BaseCompleter):
         The number of sweeps of the fit that was kept.
     history_ : list of dict
         For each step: ``step`` ("descent" or "fix"), ``sweep``, ``rank``, the
-        ``residual`` after it, ``rows_set_aside``, ``columns_set_aside`` and ``stop``. That is None,
-        or why sweeping stopped there: "exact", "stationary", "stalled", "max_iter", "diverged",
-        "slow" when more factors were sought, or "structured" before a restart from a dense part.
+        ``residual`` after it, ``rows_set_aside`` and ``columns_set_aside`` (those with next to no
+        weight), and ``stop``. That is None, or why sweeping stopped there: "exact", "stationary",
+        "stalled", "max_iter", "diverged", "slow" when more factors were sought, or "structured"
+        before a restart from a dense part.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of str

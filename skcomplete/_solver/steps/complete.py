@@ -93,6 +93,7 @@ def _sweep_block(
         own, few = weights[tile.rows][at], outliers.span(tile.rows).span(at)
         equations = frozen.design.equations(cells, cells.weights_from(few))
         solved = regress(equations, frozen.ridge, features @ coefficients, True)
+        assert solved.inverses is not None
         scales = np.full(len(own), frozen.noise)
         rows.fill(at, solved.means, own, solved.inverses, scales)
         spreads = (scales, solved.inverses) if uncertain else None
@@ -138,6 +139,7 @@ def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
             columns.weights[at],
         )
         solved = regress(equations[at], ridge, prior_means, True, strengths[at])
+        assert solved.inverses is not None
         scales = (fit.noise * solved.strengths).astype(dtype)
         np.multiply(solved.inverses, scales[:, None], out=covariances[at])
         spreads = None if fit.point_estimates else (weights, covariances[at])

@@ -20,10 +20,8 @@ from .rank import MIN_TOL, TRIAL_RANK, Directions, grow, is_worth_seeking, searc
 from .residuals import Residual, residuals
 
 # How far a squared singular value must exceed the flat level, which is itself random. Without
-# weights a few lines set that level, and twice it is needed.
+# weights a few lines set that level, and its cube is needed.
 MARGIN = 1.15
-# A search that finds nothing but directions that stand out is repeated this many times as wide.
-WIDER = 3
 # Residuals are clipped at this many typical sizes, so that no single cell makes a direction.
 CLIP = 5.0
 # Candidates that Power finds at once fill vectors of this width.
@@ -89,7 +87,7 @@ def _directions(problem: Problem, fit: Fit, room: int, margin: float) -> Directi
     while (n_short := int(np.sum(values > margin * flat))) == width and width < room:
         if problem.structure and problem.structure.has_regions():
             break
-        width = min(WIDER * width, WIDTH * (room // WIDTH + 1))
+        width = min(2 * width, WIDTH * (room // WIDTH + 1))
         values, vectors = power(operator, width, rng)
 
     factors, n_cells = vectors * operator.column_scales[:, None], columns.counts.sum()

@@ -32,14 +32,9 @@ def filter_lines(
     added. No square counts for more than the last limit, and the lines that it crosses count by
     their weights, with their own variances taken off.
     """
-    # Among `mu` lines or fewer, any of them may carry a direction.
-    tests = [
-        test(s, fit.center) if np.count_nonzero(s.counts) > settings.mu else 0.0 for s in fit.sides
-    ]
-    weights, least = (
-        [side.weights for side in fit.sides],
-        np.log(max(settings.plain_variance, MIN_NOISE)) - 1,
-    )
+    tests = [test(side, fit.center, settings.mu) for side in fit.sides]
+    weights = [side.weights for side in fit.sides]
+    least = np.log(max(settings.plain_variance, MIN_NOISE)) - 1
     for at, side in enumerate(fit.sides):  # in turn, or both would take the blame for one region
         terms = [
             np.column_stack([lines.unknown + MIN_NOISE, -np.log(own) - tested, np.minimum(own, 1)])

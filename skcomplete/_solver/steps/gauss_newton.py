@@ -22,7 +22,7 @@ from ..._kernels.threads import run
 from ..._lowrank.regression import regressors
 from ..bayes.prior import LineSums
 from ..data.blocks import Block
-from ..fit import Fit, Lines
+from ..fit import NEGLIGIBLE_NOISE, Fit, Lines
 from .residuals import Residual, residuals
 
 # Lines are long from about 80 cells each way. Shorter ones differ too much from the mean one.
@@ -39,12 +39,13 @@ PANEL_BYTES = 130_000
 MIN_RUN = 16
 
 
-def suits(fit: Fit) -> bool:
-    """Every line also needs two cells for each unknown."""
+def suits(fit: Fit, is_new: bool) -> bool:
+    """Each line needs two cells an unknown. Where priors matter, steps only place new factors."""
     fewest = min(side.counts[side.counts > 0].min() for side in fit.sides)
     if fit.links or fit.scaling.sparsity > LONG_LINES or fewest < 2 * (fit.rank + 1):
         return False
-    return bool(fit.rank and fit.energies.min() > FAR_ABOVE * fit.noise_energy)
+    least = fit.noise_energy * (FAR_ABOVE if is_new else 1 / NEGLIGIBLE_NOISE)
+    return bool(fit.rank and fit.energies.min() > least)
 
 
 class _Part(NamedTuple):
@@ -98,11 +99,9 @@ def gauss_newton(fit: Fit, tol: float) -> Fit | None:
     own = LineSums.of(
         fit.features, for_columns, moved, fit.columns.weights, fit.columns.counts, None
     )
-    rows, columns = (
-        _moved(fit, fit.rows, for_rows, sums),
-        _moved(fit, fit.columns, for_columns, own),
-    )
-    return replace(fit, rows=rows, columns=columns, covariances=None, point_estimates=True)
+    fit = replace(fit, rows=_moved(fit, fit.rows, for_rows, sums))
+    fit = replace(fit, columns=_moved(fit, fit.columns, for_columns, own))
+    return replace(fit, covariances=None, point_estimates=True)
 
 
 def _moved(fit: Fit, side: Lines, means: np.ndarray, sums: LineSums) -> Lines:
@@ -132,13 +131,16 @@ def _pull_back(
     column_moves: np.ndarray,
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """J' times the residuals, each by its row's factor; or without factors, J'J times the moves."""
-    block, by_row = part.residual.block, aligned(*part.rows.shape, np.float32)
+    block, by_row = part.residual.block, aligned(len(part.rows), columns.shape[1], np.float32)
     panel, cells = PANEL_BYTES // columns[0].nbytes, block.cells
     if cells.size * panel < MIN_RUN * cells.n_rows * cells.n_columns:
         panel = cells.n_columns
 
     def pull(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
-        (at, (indptr, indices, values)), by_column = span, aligned(*columns.shape, np.float32)
+        (at, (indptr, indices, values)), by_column = (
+            span,
+            aligned(len(columns), columns.shape[1], np.float32),
+        )
         given = part.weights, values if len(factors) else NO_WEIGHTS, factors[block.span][at]
         tables = part.rows[at], row_moves[block.span][at], columns, column_moves
         pull_back(

@@ -11,13 +11,15 @@ from ..fit import Lines
 STEEPNESS = 8
 
 
-def test(side: Lines, center: bool) -> np.ndarray:
+def test(side: Lines, center: bool, mu: float) -> np.ndarray:
     """How much worse each line would fit if it had no say in the directions, as a logarithm.
 
     A line of leverage h hides a share h of its residual, so garbage could fit perfectly in a
     direction of its own. The factor on its squares is ``(1 - h)^-2``. That counts from e times the
-    typical line's.
+    typical line's, and not among ``mu`` lines or fewer, where any of them may carry a direction.
     """
+    if np.count_nonzero(side.counts) <= mu:
+        return np.zeros(len(side.counts))
     design = regressors(side.means, center) * np.sqrt(side.weights * (side.counts > 0))[:, None]
     leverages = _leverages(design, matrix_root(design.T @ design))
     logs = -2 * np.log(np.maximum(1 - leverages, COARSE_ROUNDING))
@@ -25,7 +27,7 @@ def test(side: Lines, center: bool) -> np.ndarray:
 
 
 def representative(side: Lines, mu: float) -> np.ndarray:
-    """The most that each line may weigh: next to nothing well beyond ``mu`` times the mean leverage.
+    """The most that each line may weigh, which falls steeply at ``mu`` times the mean leverage.
 
     Here no line is weighed, or those that count for little would seem to stand alone, and stay out.
     """

@@ -14,8 +14,8 @@ from ..._lowrank.outliers import MAX_ROUNDS, cell_weights
 from ..._lowrank.regression import regressors
 from ..._lowrank.units import TINY
 from ..data.lines import batches, count_links, fetch
+from ..fit import SET_ASIDE
 from ..steps.weigh import outlier_limit
-from ..trust import MAX_TRUSTED_MISFIT
 from .piece import NO_PIECE, Piece
 
 # Cells for each unknown that are enough to solve with. The sweeps will use them all.
@@ -56,7 +56,7 @@ def join(host: Piece, guest: Piece, side: int, rng: np.random.Generator) -> bool
         solution = np.linalg.lstsq(design * roots[:, None], targets * roots, rcond=None)[0]
         squares = (targets - design @ solution) ** 2
         roots = np.sqrt(cell_weights(squares, np.array([len(squares)]), limit))
-    if np.median(squares) > MAX_TRUSTED_MISFIT * noise:
+    if np.median(squares) > SET_ASIDE * noise:
         return False
     change = np.zeros((host.size, guest.size))
     change[int(not center) :, int(not center) :] = (solution / sizes).reshape(left.shape[1], -1)

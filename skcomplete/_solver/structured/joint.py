@@ -21,7 +21,7 @@ FREE_MARGIN = 10.0
 
 
 def pieces_and_draws(fit: Fit, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's piece, and its part in the draws, of which there are none without weak links."""
+    """Each column's piece, and its part in the draws. Without weak links there are none."""
     pieces = components(fit.blocks, fit.scaling.counts)
     if fit.links:
         keys = pieces.astype(np.int64) * len(pieces) + fit.links.pieces

@@ -14,9 +14,9 @@ from ..._lowrank.packing import pack_for_trace
 from ..._lowrank.units import MIN_RESIDUAL
 from ..data.blocks import Block
 from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
+from ..fit import SET_ASIDE
 from ..settings import Settings
 from ..steps.weigh import outlier_limit
-from ..trust import MAX_TRUSTED_MISFIT
 from .core import Core, best_linked
 
 NO_PIECE = -1
@@ -50,7 +50,7 @@ class Piece:
         self.max_variance = min(small / self.noise, FREE_VARIANCE)
         ground.widen(self.size)
         columns = fit.columns
-        sound = (columns.counts > 0) & (columns.weights * MAX_TRUSTED_MISFIT > 1)
+        sound = (columns.counts > 0) & (columns.weights * SET_ASIDE > 1)
         self.place(COLUMNS, core.columns[sound], columns.means[sound], columns.weights[sound])
 
     def lines(self, side: int) -> np.ndarray:
@@ -109,4 +109,4 @@ class Piece:
         """Which lines may anchor others: those that fit, and that their cells determine."""
         even = self.size / counts  # the variance that evenly spread cells would leave
         limit = np.maximum(even / self.ground.settings.beta**2, self.max_variance)
-        return (variances <= limit) & (fit * MAX_TRUSTED_MISFIT > 1)
+        return (variances <= limit) & (fit * SET_ASIDE > 1)
