@@ -56,6 +56,11 @@ class Lines:
         zeros, prior = np.zeros(len(counts)), Prior.of_offsets(1.0)
         return cls(zeros[:, None], prior, counts, zeros, zeros + 1 / 2, zeros + 1, counts, zeros)
 
+    def unknown_moments(self) -> np.ndarray:
+        """The mean over the cells of weight times the factors' covariance."""
+        covariance = (self.prior.cell_covariance - self.prior.cell_signal)[1:, 1:]
+        return covariance * (self.weights @ self.counts) / self.counts.sum()
+
 
 class Search(NamedTuple):
     """The lowest noise at which directions were sought, one was tried, and many were tried."""

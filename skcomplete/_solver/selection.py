@@ -22,7 +22,7 @@ from .problem import BEYOND_CHANCE, CLEAR, Check, Problem, Progress, standard_er
 from .settings import Settings
 from .steps.complete import complete
 from .steps.fix import fix
-from .steps.rank import NOISY, TRIAL_RANK
+from .steps.rank import NOISY, SLOW, TRIAL_RANK
 from .steps.stopping import MIN_SWEEPS
 from .structured.mask import StructureTest
 
@@ -58,7 +58,7 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     if problem.scaling.is_mostly_one_value:  # weights would explain away all that differs from it
         return _plain(problem, settings, check, _has_tail(problem, check, check.hidden.values))
     best = settings, (first := _fitted(problem, settings))
-    if first.stop in (Stop.STRUCTURED, Stop.DIVERGED, Stop.MAX_ITER):
+    if first.is_starved or first.stop in (Stop.STRUCTURED, Stop.DIVERGED, Stop.MAX_ITER):
         return best
     # A floor far above the noise would prune directions for good, and the error may only be that
     # of short lines. A weak fit is to start again, which a floor rules out.
@@ -72,16 +72,19 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     errors, share_left = first.errors(check.hidden), check.share_left(first)
     is_overconfident = np.mean(errors**2) > max(OVERCONFIDENT * first.noise, NEGLIGIBLE_NOISE)
     is_biased = share_left > NOISY and abs(standard_errors(errors)) > CLEAR
-    if not (is_overconfident or is_biased or share_left > 1):
-        return best
     has_tail = share_left > NOISY and _has_tail(problem, check, errors)
+    if not (is_overconfident or is_biased or has_tail or share_left > 1):
+        return best
     plain = _plain(problem, settings, check, has_tail)
     # Weights pull skewed values to the mode, so given a tail or a bias they must prove their worth.
     needed = -BEYOND_CHANCE if has_tail else -CLEAR if is_biased else CLEAR
     losses = np.array([fit.errors(check.hidden) ** 2 for _, fit in (best, plain)])
-    if not has_tail:  # no fit predicts spikes or garbage, so those must not decide
+    if has_tail:  # a slight gain is not worth the bias
+        losses[1] *= 1 - SLOW
+    else:  # no fit predicts spikes or garbage, so those must not decide
         losses = np.minimum(
-            losses * check.weights(first)[0], (MAX_MISS * problem.scaling.reach) ** 2
+            losses * check.weights(first)[0],
+            (MAX_MISS * problem.scaling.reach) ** 2,
         )
     return plain if standard_errors(losses[0] - losses[1]) > needed else best
 

@@ -78,7 +78,11 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
     noise, is_starved = fit.noise * (not is_exact), fit.is_starved and not is_exact
     is_skewed = scaling.is_mostly_one_value or settings.plain_variance == NO_LIMIT
     spikes = 0.0 if is_starved or is_skewed or scaling.standardised else check.far_share(fit)
-    settings = replace(settings, max_iter=fit.n_sweeps + problem.progress.sweeps_left)
+    max_iter, has_floor = (
+        fit.n_sweeps + problem.progress.sweeps_left,
+        settings.has_floor and not is_starved,
+    )
+    settings = replace(settings, max_iter=max_iter, has_floor=has_floor)
     if fit.stop is not Stop.STRUCTURED:
         if settings.has_floor:  # nothing would check further directions
             problem, settings = replace(problem, structure=None), replace(settings, rank=0)
@@ -103,4 +107,4 @@ def _is_astray(fit: Fit, check: Check) -> bool:
     """A fit may have gone wrong for want of a tenth of its cells, and would stay there."""
     if fit.stop is Stop.EXACT or len(check.baseline_errors) >= MAX_HIDDEN:
         return False
-    return is_weak(fit, check) or fit.error * fit.residual_dof_share > OVERCONFIDENT * fit.noise
+    return is_weak(fit, check) or fit.error > OVERCONFIDENT * fit.noise

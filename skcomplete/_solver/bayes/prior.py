@@ -46,13 +46,17 @@ class LineSums(NamedTuple):
         """A line's weight times its packed covariance is the product of its two ``spreads``."""
         weights, totals = weights * (counts > 0), np.zeros((2, packed_size(means.shape[1])))
         both = np.concatenate([features, moved], axis=1)
-        both *= np.sqrt(weights)[:, None]
+        # Without its uncertainty, a line that has no cell to spare says nothing of the prior.
+        informs = weights * np.where(
+            spreads is None and counts <= means.shape[1], ROUNDING_FLOOR, 1
+        )
+        both *= np.sqrt(informs)[:, None]
         by_cell = np.concatenate([features[:, :1], means], axis=1)
         by_cell *= np.sqrt(weights * counts)[:, None]
         if spreads is not None:
             scales, inverses = spreads
             totals += (scales * [counts > 0, counts]).astype(inverses.dtype) @ inverses
-        sums = int(np.count_nonzero(counts)), float(weights.sum())
+        sums = int(np.count_nonzero(counts)), float(informs.sum())
         return cls(*sums, both.T @ both, totals[0], by_cell.T @ by_cell, totals[1])
 
 

@@ -19,8 +19,7 @@ from .power import Operator, Part, count_scales, power, times
 from .rank import MIN_TOL, TRIAL_RANK, Directions, grow, is_worth_seeking, search_level
 from .residuals import Residual, residuals
 
-# How far a squared singular value must exceed the flat level, which is itself random. Without
-# weights a few lines set that level, and its cube is needed.
+# How far a squared singular value must exceed the flat level, which is itself random.
 MARGIN = 1.15
 # Residuals are clipped at this many typical sizes, so that no single cell makes a direction.
 CLIP = 5.0
@@ -54,7 +53,7 @@ def _grown(problem: Problem, fit: Fit, asked: int, room: int) -> Fit:
     It looks only so while the other lines still converge, since their error would pass for
     directions. If it finds one that way, all lines start level again.
     """
-    found = _directions(problem, fit, room, MARGIN) if fit.is_slow else None
+    found = _directions(problem, fit, room) if fit.is_slow else None
     if not (found and found.n_short) and fit.misfit > max(2 * fit.residual**2, MIN_RESIDUAL**2):
         rows, columns = (replace(side, weights=np.ones(len(side.means))) for side in fit.sides)
         level = replace(
@@ -66,13 +65,13 @@ def _grown(problem: Problem, fit: Fit, asked: int, room: int) -> Fit:
             limit=max(fit.limit, GROSS * fit.misfit),
             error=np.inf,
         )
-        if (unweighted := _directions(problem, level, room, MARGIN**3)).n_short:
+        if (unweighted := _directions(problem, level, room)).n_short:
             search = fit.search._replace(sought_at=min(fit.search.sought_at, search_level(fit)))
             return grow(replace(level, search=search, is_slow=False), unweighted, asked, room)
     return grow(fit, found, asked, room) if found else fit
 
 
-def _directions(problem: Problem, fit: Fit, room: int, margin: float) -> Directions:
+def _directions(problem: Problem, fit: Fit, room: int) -> Directions:
     """While all candidates stand out, look at more, unless regions have directions of their own."""
     (rows, columns), rng = fit.sides, problem.rng
     given = np.sqrt(rows.weights) / fit.residual, count_scales(rows.counts), fit.outliers
@@ -84,7 +83,7 @@ def _directions(problem: Problem, fit: Fit, room: int, margin: float) -> Directi
     flat = power(replace(operator, salt=1 + draw_seed(rng)), WIDTH, rng).values.max(initial=0)
     # The fit has pressed the residual into fewer dimensions than the random signs spread it over.
     flat /= 1 - (fit.rank + fit.center) / min(fit.blocks.shape) / 2
-    while (n_short := int(np.sum(values > margin * flat))) == width and width < room:
+    while (n_short := int(np.sum(values > MARGIN * flat))) == width and width < room:
         if problem.structure and problem.structure.has_regions():
             break
         width = min(2 * width, WIDTH * (room // WIDTH + 1))

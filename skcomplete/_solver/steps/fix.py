@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._lowrank.units import MIN_RESIDUAL
+from ..axes import on_principal_axes
 from ..fit import Fit, Stop
 from ..problem import Problem
 from ..settings import Settings
@@ -32,6 +34,8 @@ def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
             takes_steps = (
                 took_step and swept.residual > settings.tol and suits(pruned, not swept.is_slow)
             )
+            if swept.residual < MIN_RESIDUAL <= fit.residual:  # lets the offsets' prior vanish
+                pruned = on_principal_axes(pruned)
             stop = stopping.reason(fit, pruned, move, took_step and not takes_steps)
             fit = problem.record(pruned, stop)
             if stop:

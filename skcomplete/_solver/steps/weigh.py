@@ -45,6 +45,8 @@ def _noise(fit: Fit, square: float) -> float:
     left = max(fit.residual_dof_share, MIN_RESIDUAL_DOF_SHARE)
     if fit.point_estimates:
         return square / left
-    taken = (1 - fit.residual_dof_share) * fit.noise
+    # What is unknown of both of a cell's lines is in the degrees of freedom of each.
+    rows, columns = (side.unknown_moments() for side in fit.sides)
+    taken = max((1 - fit.residual_dof_share) * fit.noise - float(np.vdot(rows, columns)), 0)
     step = (square + taken) / fit.noise
     return fit.noise * step ** (min(1 / left, MAX_RELAXATION) if step < 1 else 1)

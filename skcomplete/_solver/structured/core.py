@@ -51,7 +51,7 @@ def find_core(
         cells, tried = _submatrix(blocks, rows, columns, counts[ROWS]), np.union1d(tried, columns)
         if cells.size <= max(n_cells, MIN_CELLS_PER_LINE * (len(rows) + len(columns))):
             continue
-        n_cells, (fit, is_rigid) = cells.size, fit_core(cells)
+        is_larger, n_cells, (fit, is_rigid) = cells.size > 2 * n_cells, cells.size, fit_core(cells)
         share = fit.residual_dof_share + fit.rank**2 / n_cells  # a change of basis takes no cells
         # With too few cells, directions pass for noise. Only a larger core can show that.
         is_clearer = fit.noise < CLEARER * noise and noise > MIN_RESIDUAL**2
@@ -60,7 +60,7 @@ def find_core(
         )
         if (is_clearer or is_safer) and share > MIN_SHARE and fit.noise < NOISE_SHARES[0]:
             best, best_share, noise = Core(columns, fit, is_rigid), share, fit.noise
-        may_clear = is_clearer and noise > MIN_RESIDUAL**2
+        may_clear = (is_clearer or not is_larger) and noise > MIN_RESIDUAL**2
         if (best_share >= AMPLE_SHARE and not may_clear) or n_cells >= BLOCK_CELLS:
             break
     return best, tried
