@@ -40,6 +40,7 @@ class Triples(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
+    weights: np.ndarray
 
 
 class Indexes(NamedTuple):
@@ -189,20 +190,24 @@ def _pairs(table: Any, positions: Columns) -> dd.DataFrame:
 def _read(read: Callable, table: Any, y: Any, positions: Columns) -> list[Delayed]:
     if y is long.NoTarget.UNRATED:
         return [task(read, part, y) for part in _pairs(table, positions).to_delayed()]
-    long.require_target(y)
-    if not is_dask(y):
-        raise TypeError("X is a Dask collection but y is not. Pass both from Dask, or neither.")
+    columns = y._asdict() if isinstance(y, long.Weighted) else {"y": y}
+    long.require_target(y := columns["y"])
+    for name, column in columns.items():
+        if not is_dask(column):
+            raise TypeError(
+                f"X is a Dask collection but {name} is not. Pass both from Dask, or neither."
+            )
     frames = not isinstance(table, da.Array) and not isinstance(y, da.Array)
     if frames and y.npartitions != table.npartitions:
         raise ValueError(
             f"X has {table.npartitions} partitions but y has {y.npartitions}. Their rows are "
             "matched partition by partition, so take both from one Dask DataFrame."
         )
-    return map_together(read, _pairs(table, positions), y)
+    return map_together(read, _pairs(table, positions), *columns.values())
 
 
-def _read_chunk(pairs: pd.DataFrame, y: Any) -> Held[Chunk]:
-    return Held(Chunk(long.read_ratings(pairs, y, FIRST_TWO), len(pairs)))
+def _read_chunk(pairs: pd.DataFrame, y: Any, weights: Any = None) -> Held[Chunk]:
+    return Held(Chunk(long.read_ratings(pairs, long.weighted(y, weights), FIRST_TWO), len(pairs)))
 
 
 def _read_events(part: pd.DataFrame, y: Any) -> Held[Events]:
@@ -214,7 +219,7 @@ def _keep(*parts: Any) -> Held[list[Any]]:
 
 
 def _tally(chunk: Held[Chunk]) -> Held[Tally]:
-    (users, items, _), n_rows = chunk.value
+    (users, items, *_), n_rows = chunk.value
     return Held(Tally(users.labels, items.labels, np.bincount(users.codes), n_rows))
 
 
@@ -233,7 +238,7 @@ def _index(labels: Held[list[pd.Index]]) -> Held[Indexes]:
 
 def _split(chunk: Held[Chunk], indexes: Held[Indexes], bounds: np.ndarray) -> list[Triples]:
     """Return the chunk's cells for each partition, in their first order."""
-    (users, items, values), _ = chunk.value
+    (users, items, values, weights), _ = chunk.value
     user_index, item_index = indexes.value
     rows, columns = user_index.find(users.labels), item_index.find(items.labels)
     if UNKNOWN in rows or UNKNOWN in columns:
@@ -242,7 +247,12 @@ def _split(chunk: Held[Chunk], indexes: Held[Indexes], bounds: np.ndarray) -> li
     homes = homes.astype(np.min_scalar_type(len(bounds)))[users.codes]  # Small keys sort by radix.
     ends = np.cumsum(np.bincount(homes, minlength=len(bounds) - 1))
     return [
-        Triples(rows[users.codes[part]], columns[items.codes[part]], values[part])
+        Triples(
+            rows[users.codes[part]],
+            columns[items.codes[part]],
+            values[part],
+            weights[part] if len(weights) else weights,
+        )
         for part in np.split(np.argsort(homes, kind="stable"), ends[:-1])
     ]
 
@@ -255,10 +265,10 @@ def _assemble(
     first_row: int, shape: tuple[int, int], duplicates: str, *pieces: Triples
 ) -> Held[LocalBlocks]:
     filled = [piece for piece in pieces if len(piece.rows)]  # An empty one's dtype may differ.
-    rows, columns, values = map(np.concatenate, zip(*filled, strict=True))
+    rows, columns, values, weights = map(np.concatenate, zip(*filled, strict=True))
     rows -= first_row
     try:
-        cells = cells_from_pairs(rows, columns, values, shape, duplicates)
+        cells = cells_from_pairs(rows, columns, values, shape, duplicates, weights)
     except RepeatedPairError as error:
         row, column = error.args
         raise RepeatedPairError(first_row + row, column) from None

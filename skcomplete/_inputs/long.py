@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._kernels.cells import Cells
+from .._kernels.cells import NO_WEIGHTS, Cells
 from . import leftovers
 from .containers import as_frame, as_series, column_at
 from .ids import Ids, read_ids
@@ -33,6 +33,13 @@ class NoTarget(Enum):
     UNRATED = 0
 
 
+class Weighted(NamedTuple):
+    """Stands for y where its rows have weights."""
+
+    y: Any
+    sample_weight: Any
+
+
 class Pairs(NamedTuple):
     """The user and the item of each row."""
 
@@ -54,13 +61,15 @@ class Ratings(NamedTuple):
     users: Ids
     items: Ids
     values: np.ndarray
+    weights: np.ndarray = NO_WEIGHTS
 
     def to_cells(self, duplicates: str) -> Cells:
         """Arrange the ratings with a row per user and a column per item."""
         users, items = self.users, self.items
         shape = len(users.labels), len(items.labels)
+        triples = users.codes, items.codes, self.values
         try:
-            return cells_from_pairs(users.codes, items.codes, self.values, shape, duplicates)
+            return cells_from_pairs(*triples, shape, duplicates, self.weights)
         except RepeatedPairError as error:
             row, column = error.args
             raise repeated_pair_error(users.labels[row], items.labels[column]) from None
@@ -79,8 +88,9 @@ def no_ratings_error(n_rows: int) -> ValueError:
     if n_rows == 0:
         return ValueError("There are no observed ratings to fit: X has no rows.")
     return ValueError(
-        "There are no observed ratings to fit: every value of y is NaN. A comma at the end of each "
-        f"line of a file adds an empty last column. {leftovers.SHIFTED}"
+        "There are no observed ratings to fit: every value of y is NaN, or has a sample_weight of "
+        "zero. A comma at the end of each line of a file adds an empty last column. "
+        f"{leftovers.SHIFTED}"
     )
 
 
@@ -146,6 +156,36 @@ def read_target(y: Any, n_rows: int) -> np.ndarray:
     return read_numbers(y, "y", advice=NOT_A_RATING)
 
 
+def weighted(y: Any, sample_weight: Any) -> Any:
+    """Join y and any weights, for the functions that read a table's rows."""
+    return y if sample_weight is None else Weighted(y, sample_weight)
+
+
+def read_weights(weights: Any, n_rows: int) -> np.ndarray:
+    """Read a `sample_weight`: one number for each row, or one for all."""
+    if is_dask(weights):
+        raise TypeError("sample_weight is a Dask collection but X is not. Call compute() on it.")
+    weights = weights if isinstance(weights, np.ndarray) else as_series(weights)
+    if not hasattr(weights, "shape"):
+        weights = np.asarray(weights)
+    if not weights.shape:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"X has {n_rows} rows but sample_weight has shape {weights.shape}; each row needs "
+            "one weight."
+        )
+    numbers = read_numbers(weights, "sample_weight", advice="").astype(np.float64, copy=False)
+    if not (valid := numbers >= 0).all():
+        at = int(valid.argmin())
+        row = weights.index[at] if isinstance(weights, pd.Series) else at
+        found = "missing" if np.isnan(numbers[at]) else f"negative ({numbers[at]:g})"
+        raise ValueError(
+            f"sample_weight, row {show(row)}, is {found}. To leave a row out, give it 0."
+        )
+    return numbers
+
+
 def read_checked_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
     """Read the rated rows of a whole table, and warn of those that seem to be something else."""
     ratings = read_ratings(table, y, positions)
@@ -159,7 +199,7 @@ def read_checked_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
 
 def warn_of_doubtful_columns(table: Any, y: Any, positions: PairColumns) -> None:
     """Warn if y is named like the user or the item column. This reads no row."""
-    names = column_names(table)
+    names, y = column_names(table), y.y if isinstance(y, Weighted) else y
     for position, role in zip(positions, ("user", "item"), strict=True):
         if names and names[position] and names[position] == getattr(y, "name", None):
             leftovers.warn_of_rating_column(role)
@@ -187,15 +227,22 @@ def warn_of_doubtful_ids(users: pd.Index, items: pd.Index, counts: np.ndarray) -
 
 
 def read_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
-    """Read a table and its ratings, and drop the rows whose rating is missing."""
+    """Read a table and its ratings, and drop the rows whose rating is missing or weighs nothing."""
     if y is NoTarget.UNRATED:
         return Ratings(*read_pairs(table, positions), np.full(len(table), np.nan, np.float32))
+    y, weights = y if isinstance(y, Weighted) else (y, None)
     values = read_target(y, len(table))
     users, items = read_pairs(table, positions)
     rated = ~np.isnan(values)
+    if weights is None:
+        weights = NO_WEIGHTS
+    else:
+        weights = read_weights(weights, len(table))
+        rated &= weights > 0
+        weights = weights[rated]
     if rated.all():
-        return Ratings(users, items, values)
-    return Ratings(users.keep(rated), items.keep(rated), values[rated])
+        return Ratings(users, items, values, weights)
+    return Ratings(users.keep(rated), items.keep(rated), values[rated], weights)
 
 
 def read_matrix(table: Any, y: Any, positions: PairColumns, duplicates: str) -> RatingMatrix:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._kernels.cells import Cells
+from .._kernels.cells import NO_WEIGHTS, Cells
 
 
 class RepeatedPairError(ValueError):
@@ -16,33 +16,40 @@ def cells_from_pairs(
     values: np.ndarray,
     shape: tuple[int, int],
     duplicates: str = "mean",
+    weights: np.ndarray = NO_WEIGHTS,
 ) -> Cells:
     """Sort the triples in linear time and settle repeats.
 
-    `duplicates` is "mean", "last" (in the order given) or "error".
+    `duplicates` is "mean", "last" (in the order given) or "error". A mean is taken by any
+    `weights`, and gets the largest of them.
     """
     table = _sort(rows, columns, values, shape)
     indptr, indices, values = table.indptr, table.indices, table.data
+    if len(weights):
+        weights = _sort(rows, columns, weights, shape).data
 
     starts_run = np.ones(len(indices) + 1, dtype=bool)
     np.not_equal(indices[1:], indices[:-1], out=starts_run[1:-1])
     starts_run[indptr] = True
     repeats = np.flatnonzero(~starts_run)
+    cells = Cells(indptr, indices, values, shape[1], weights)
     if len(repeats) == 0:
-        return Cells(indptr, indices, values, shape[1])
+        return cells
     if duplicates == "error":
         row = np.searchsorted(indptr, repeats[0], side="right") - 1
         raise RepeatedPairError(int(row), int(indices[repeats[0]]))
 
-    ends_run = starts_run[1:]
-    settled = values[ends_run]
+    settled = cells.at(indptr - np.searchsorted(repeats, indptr), starts_run[1:])
     if duplicates == "mean":
         # Each repeat shortens the result by one, which gives its place there.
         places, run = np.unique(repeats - np.arange(1, len(repeats) + 1), return_inverse=True)
-        totals = settled[places] + np.bincount(run, weights=values[repeats - 1])
-        settled[places] = totals / (np.bincount(run) + 1)
-    indptr = indptr - np.searchsorted(repeats, indptr)
-    return Cells(indptr, indices[ends_run], settled, shape[1])
+        last, earlier = np.ones(len(places)), np.ones(len(repeats))
+        if len(weights):
+            last, earlier = settled.weights[places], weights[repeats - 1]
+            np.maximum.at(settled.weights, places[run], earlier)
+        totals = last * settled.values[places] + np.bincount(run, earlier * values[repeats - 1])
+        settled.values[places] = totals / (last + np.bincount(run, earlier))
+    return settled
 
 
 def _sort(

@@ -1,6 +1,6 @@
 """Observed cells in compressed rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -22,20 +22,26 @@ MAX_SCATTER_CHUNKS = 8
 SCATTER_CELLS_PER_COLUMN = 32
 # To the kernels, this says that every cell has weight 1.
 NO_WEIGHTS = np.empty(0, np.float32)
+DTYPES = {"indptr": np.int64, "indices": np.int32, "values": None, "weights": None}
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Finite values at sorted, unique columns of each row. Never written to."""
+    """Finite values at sorted, unique columns of each row. Never written to.
+
+    A cell's weight is its precision, which the kernels take in float32. One that is under 1 is also
+    the cell's share: wherever cells are counted or judged, it stands for so much of a cell.
+    """
 
     indptr: np.ndarray
     indices: np.ndarray
     values: np.ndarray
     n_columns: int
+    weights: np.ndarray = field(default_factory=lambda: NO_WEIGHTS)
 
     def __post_init__(self) -> None:
         # numba compiles anew for every layout, index width and read-only flag.
-        for name, dtype in (("indptr", np.int64), ("indices", np.int32), ("values", None)):
+        for name, dtype in DTYPES.items():
             array = np.ascontiguousarray(getattr(self, name), dtype)
             object.__setattr__(self, name, array if array.flags.writeable else array.copy())
 
@@ -50,6 +56,22 @@ class Cells:
     @cached_property
     def counts(self) -> np.ndarray:
         return self.indptr[1:] - self.indptr[:-1]
+
+    @property
+    def shares(self) -> np.ndarray:
+        return np.minimum(self.weights, 1)
+
+    @cached_property
+    def effective_counts(self) -> np.ndarray:
+        """The sum of each row's shares."""
+        if len(self.weights) == 0:
+            return self.counts
+        return np.bincount(self.cell_rows(), self.shares, self.n_rows)
+
+    def effective_column_counts(self) -> np.ndarray:
+        if len(self.weights) == 0:
+            return self.column_counts()
+        return np.bincount(self.indices, self.shares, self.n_columns)
 
     def cell_rows(self) -> np.ndarray:
         """The row of every cell."""
@@ -76,15 +98,21 @@ class Cells:
         return sums
 
     def with_values(self, values: np.ndarray) -> "Cells":
-        return Cells(self.indptr, self.indices, values, self.n_columns)
+        return Cells(self.indptr, self.indices, values, self.n_columns, self.weights)
+
+    def weights_times(self, factors: np.ndarray) -> np.ndarray:
+        """Either may be empty, which stands for ones."""
+        if len(self.weights) and len(factors):
+            return self.weights * factors
+        return factors if len(factors) else self.weights
 
     def weights_from(self, few: "Cells") -> np.ndarray:
-        """A weight for every cell: its value among the ``few``, or else 1."""
+        """A weight for every cell: its own, times its value if it is among the ``few``."""
         if few.size == 0:
-            return NO_WEIGHTS
+            return self.weights
         weights = np.ones(self.size, np.float32)
         _overwrite(self.indptr, self.indices, few.indptr, few.indices, few.values, weights)
-        return weights
+        return self.weights_times(weights)
 
     def positions(self, rows: np.ndarray) -> np.ndarray:
         """Where the cells of these rows are stored."""
@@ -96,26 +124,27 @@ class Cells:
 
     def between(self, starts: np.ndarray, stops: np.ndarray) -> "Cells":
         """A row for each range of positions."""
-        indptr, at = _ranges(starts, stops)
-        return Cells(indptr, self.indices[at], self.values[at], self.n_columns)
+        return self.at(*_ranges(starts, stops))
 
     def span(self, rows: slice) -> "Cells":
         """A view of consecutive rows."""
         if rows == slice(0, self.n_rows):
             return self
         indptr = self.indptr[rows.start : rows.stop + 1]
-        at = slice(indptr[0], indptr[-1])
-        return Cells(indptr - indptr[0], self.indices[at], self.values[at], self.n_columns)
+        return self.at(indptr - indptr[0], slice(indptr[0], indptr[-1]))
 
     def keep(self, mask: np.ndarray) -> "Cells":
         """The same rows with only the cells where ``mask`` is true."""
-        indptr = self.indptr - np.searchsorted(np.flatnonzero(~mask), self.indptr)
-        return Cells(indptr, self.indices[mask], self.values[mask], self.n_columns)
+        return self.at(self.indptr - np.searchsorted(np.flatnonzero(~mask), self.indptr), mask)
 
     def pick(self, positions: np.ndarray) -> "Cells":
         """The same rows with only the cells at these rising positions."""
-        indptr = np.searchsorted(positions, self.indptr)
-        return Cells(indptr, self.indices[positions], self.values[positions], self.n_columns)
+        return self.at(np.searchsorted(positions, self.indptr), positions)
+
+    def at(self, indptr: np.ndarray, at: np.ndarray | slice) -> "Cells":
+        """Some of the cells, cut into new rows."""
+        weights = self.weights[at] if len(self.weights) else NO_WEIGHTS
+        return Cells(indptr, self.indices[at], self.values[at], self.n_columns, weights)
 
     def transpose(self) -> "Cells":
         """The same cells by column: a counting sort, shared among the threads."""
@@ -136,7 +165,9 @@ class Cells:
             _place(self.indptr, self.indices, self.values, first, last, cursors[at], rows, values)
 
         run(place, range(len(chunks)))
-        return Cells(indptr, rows, values, self.n_rows)
+        if len(weights := self.weights):
+            weights = Cells(self.indptr, self.indices, weights, self.n_columns).transpose().values
+        return Cells(indptr, rows, values, self.n_rows, weights)
 
     def split(self, n_chunks: int) -> list[slice]:
         """At most so many runs of rows, of about equal work."""
@@ -160,8 +191,9 @@ class Cells:
 def stack(parts: list[Cells]) -> Cells:
     """The rows of all the parts, in order."""
     indptr = np.append(0, np.cumsum(np.concatenate([part.counts for part in parts])))
-    indices, values = zip(*((part.indices, part.values) for part in parts), strict=True)
-    return Cells(indptr, np.concatenate(indices), np.concatenate(values), parts[0].n_columns)
+    arrays = zip(*((part.indices, part.values, part.weights) for part in parts), strict=True)
+    indices, values, weights = map(np.concatenate, arrays)
+    return Cells(indptr, indices, values, parts[0].n_columns, weights)
 
 
 class NarrowCells(Cells):
@@ -173,7 +205,7 @@ class NarrowCells(Cells):
     @classmethod
     def of(cls, cells: Cells) -> "NarrowCells":
         indices = cells.indices.astype(np.min_scalar_type(cells.n_columns))
-        return cls(cells.indptr, indices, cells.values, cells.n_columns)
+        return cls(cells.indptr, indices, cells.values, cells.n_columns, cells.weights)
 
     def widened(self) -> Cells:
         return self.with_values(self.values)

@@ -66,6 +66,7 @@ def log_sums(
     indptr: np.ndarray,
     indices: np.ndarray,
     residuals: np.ndarray,
+    weights: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
     cap: float,
@@ -75,7 +76,8 @@ def log_sums(
     """Add up each line's logarithms ``min(log(residual^2 + u + v), cap + s + t)``.
 
     ``rows`` holds ``(u, s, a)`` for each, and ``columns`` holds ``(v, t, b)``. A row sums b, and b
-    times the logarithm less t. A column does the same with a and s.
+    times the logarithm less t. A column does the same with a and s. A cell's share, which is
+    its weight up to 1, multiplies its a and b.
     """
     for row in range(len(by_row)):
         u, s, a = read(rows, 3 * row), read(rows, 3 * row + 1), read(rows, 3 * row + 2)
@@ -85,9 +87,13 @@ def log_sums(
             v, t, b = read(columns, 3 * at), read(columns, 3 * at + 1), read(columns, 3 * at + 2)
             bits = np.float64(residual * residual + u + v).view(np.int64)
             log = min((bits - BITS_OF_ONE) * LOG_PER_BIT, cap + s + t)
-            count, logs = count + b, logs + b * (log - t)
-            write(by_column, 2 * at, read(by_column, 2 * at) + a)
-            write(by_column, 2 * at + 1, read(by_column, 2 * at + 1) + a * (log - s))
+            of_row, of_column = a, b
+            if len(weights):
+                share = min(read(weights, cell), 1.0)
+                of_row, of_column = a * share, b * share
+            count, logs = count + of_column, logs + of_column * (log - t)
+            write(by_column, 2 * at, read(by_column, 2 * at) + of_row)
+            write(by_column, 2 * at + 1, read(by_column, 2 * at + 1) + of_row * (log - s))
         write(by_row, 2 * row, count)
         write(by_row, 2 * row + 1, logs)
 
@@ -97,6 +103,7 @@ def weigh_cells(
     indptr: np.ndarray,
     indices: np.ndarray,
     residuals: np.ndarray,
+    weights: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
     limit: float,
@@ -107,7 +114,8 @@ def weigh_cells(
     """Give each cell the weight ``c = min(1, limit / (a b residual^2))^2``.
 
     Here a and b are the weights of the ``rows`` and the ``columns``. Each line adds up c, and
-    ``c residual^2`` times the weight of the line that it crosses.
+    ``c residual^2`` times the weight of the line that it crosses. Given ``weights``, the first
+    term is times the cell's share, and the second times its weight.
     """
     for row in range(len(by_row)):
         own, count, energy = read(rows, row), 0.0, 0.0
@@ -117,6 +125,9 @@ def weigh_cells(
             if own * other * square > limit:
                 weight = (limit / (own * other * square)) ** 2
             write(out, cell, weight)
+            if len(weights):
+                precision = read(weights, cell)
+                weight, square = weight * min(precision, 1.0), square * max(precision, 1.0)
             count, energy = count + weight, energy + weight * square * other
             at = 2 * column
             write(by_column, at, read(by_column, at) + weight)

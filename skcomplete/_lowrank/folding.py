@@ -84,6 +84,11 @@ def regress_rows(
 
     ignored = np.flatnonzero(of_cells < 1 / 2)
     counts = frozen.counts(cells) - np.diff(np.searchsorted(ignored, cells.indptr))
+    if len(cells.weights):  # as in the sweeps, a row's noise is judged by its cells' shares
+        counts = np.bincount(cells.cell_rows(), _kept_shares(cells, frozen, ignored), cells.n_rows)
+        rest = cells.weights_times(of_cells) * (1 - cells.shares)
+        solved.energies[:] -= frozen.design.energies(cells, solved.means, rest)
+        np.maximum(solved.energies, 0, out=solved.energies)
     distances = (solved.energies + solved.penalties) / model.noise
     weights = line_weights(counts, distances, model.row_t_dof, model.point_estimates)
     misfits, residual_dof = np.zeros(cells.n_rows), counts
@@ -105,6 +110,12 @@ def regress_rows(
         solved.means, covariances, weights, counts, misfits, residual_dof, pieces, draws
     )
     return regressed, ignored if own is None else own[ignored]
+
+
+def _kept_shares(cells: Cells, frozen: Frozen, ignored: np.ndarray) -> np.ndarray:
+    shares = cells.shares * (frozen.weights[cells.indices] > 0)
+    shares[ignored] = 0
+    return shares
 
 
 def _with_short_rows(solved: Solved, cells: Cells, frozen: Frozen, prior_means: np.ndarray) -> None:
@@ -173,6 +184,7 @@ def _responses(
     if draws.shape[1] == 0 or cells.size == 0:
         return np.zeros((cells.n_rows, *draws.shape[1:]))
     size, moves = len(frozen.ridge), pad(draws.transpose(1, 0, 2))
+    weights = cells.weights_times(weights)
     roots = pad(inverse_roots(frozen.grams(cells, weights) + frozen.ridge).reshape(-1, size))
     rows = Side(pad(regressors(means, frozen.center)), np.ones(len(means)))
     columns = Side(pad(regressors(frozen.means, frozen.center)), frozen.weights)
@@ -212,4 +224,4 @@ def _compact(cells: Cells) -> tuple[np.ndarray | slice, Cells]:
     """With few cells, renumber the columns so that only those touched need laying out."""
     if cells.size >= cells.n_columns:
         return slice(None), cells
-    return cells.indices, Cells(cells.indptr, np.arange(cells.size), cells.values, cells.size)
+    return cells.indices, replace(cells, indices=np.arange(cells.size), n_columns=cells.size)

@@ -45,12 +45,12 @@ def cell_weights(squares: np.ndarray, counts: np.ndarray, limit: float) -> np.nd
 def regress_robustly(
     cells: Cells, frozen: Frozen, prior_means: np.ndarray, invert: bool, limit: float
 ) -> tuple[Solved, np.ndarray]:
-    """Regress every row, and return the cells' weights too.
+    """Regress every row, and return what the cells' weights were multiplied by.
 
     One gross error bends a row until all its residuals look large. So a row with a squared residual
     over the ``limit`` starts again from its prior mean, and is weighed and regressed in turn.
     """
-    solved = _regress(cells, frozen, prior_means, invert, NO_WEIGHTS)
+    solved = _regress(cells, frozen, prior_means, invert, cells.weights)
     if solved.energies.max(initial=0) <= limit:
         return solved, NO_WEIGHTS
     residuals = frozen.design.residuals(cells, solved.means)
@@ -66,7 +66,9 @@ def regress_robustly(
         new = cell_weights(squares, part.counts, limit).astype(np.float32)
         moves = np.abs(new - weights[places]) > SETTLED * new
         weights[places] = new
-        _write(solved, rows, _regress(part, frozen, prior_means[rows], invert, new))
+        _write(
+            solved, rows, _regress(part, frozen, prior_means[rows], invert, part.weights_times(new))
+        )
         rows = rows[np.logical_or.reduceat(moves, part.indptr[:-1]) | (n_rounds == 0)]
         if len(rows) == 0:
             break

@@ -117,7 +117,7 @@ class Design:
         return energies
 
     def residuals(self, cells: Cells, means: np.ndarray) -> np.ndarray:
-        """In float32, each times the root of its column's weight."""
+        """In float32, each times the root of its column's weight and of its own share."""
         out = np.empty(cells.size, np.float32)
 
         def fill(at: slice) -> None:
@@ -125,7 +125,7 @@ class Design:
             self.energies(cells.span(at), means[at], NO_WEIGHTS, own)
 
         run(fill, cells.chunks)
-        return out
+        return out * np.sqrt(cells.shares) if len(cells.weights) else out
 
 
 class Solved(NamedTuple):

@@ -13,16 +13,17 @@ from .problem import Check
 class HeldOut:
     rows: np.ndarray
     columns: np.ndarray
+    weights: np.ndarray
     values: np.ndarray
     estimates: np.ndarray  # NaN if the fit could not do without the cells
     baselines: np.ndarray  # from row and column means
 
     @classmethod
     def of(cls, check: Check, errors: np.ndarray | None, scaling: Scaling) -> "HeldOut":
-        rows, columns, values = check.hidden
+        rows, columns, values, weights = check.hidden
         centres, scales = (array[columns] for array in scaling.units)
         missed = 0, np.nan if errors is None else errors, check.baseline_errors
-        return cls(rows, columns, *(centres + scales * (values - by) for by in missed))
+        return cls(rows, columns, weights, *(centres + scales * (values - by) for by in missed))
 
     def where(self, chosen: np.ndarray) -> "HeldOut":
         return HeldOut(*(array[chosen] for array in vars(self).values()))
@@ -34,8 +35,9 @@ class HeldOut:
         if np.isnan(self.estimates).any():
             return np.nan, np.nan
         low, high = (value_range or (None, np.inf)) if bounds is None else bounds[:, self.columns]
+        roots = np.sqrt(self.weights / self.weights.sum())
         ours, theirs = (
-            float(linalg.norm((found.clip(low, high) - self.values) / np.sqrt(len(found))))
+            float(linalg.norm((found.clip(low, high) - self.values) * roots))
             for found in (self.estimates, self.baselines)
         )
         return ours, theirs

@@ -44,8 +44,10 @@ class Check:
     def weights(self, fit: Fit) -> np.ndarray:
         """Of each cell's two lines, and its own if all the cells were one line."""
         of_lines = fit.rows.weights[self.hidden.rows] * fit.columns.weights[self.hidden.columns]
-        squares = of_lines * fit.errors(self.hidden) ** 2
-        return np.array([of_lines, cell_weights(squares, np.array([len(squares)]), fit.limit)])
+        shares = np.minimum(self.hidden.weights, 1)
+        squares = of_lines * shares * fit.errors(self.hidden) ** 2
+        own = cell_weights(squares, np.array([len(squares)]), fit.limit)
+        return np.array([of_lines * self.hidden.weights, own * shares])
 
     def error(self, fit: Fit) -> float:
         """The mean square, by the fit's weights."""
@@ -67,6 +69,7 @@ class Check:
     def far_share(self, fit: Fit) -> float:
         """Of the cells, that are missed by far more than most; 0 unless they are clearly many."""
         errors = fit.errors(self.hidden) * np.sqrt(self.weights(fit)[0])
+        errors = errors[2 * self.hidden.weights > self.hidden.weights.mean()]
         sizes = np.abs(errors - np.median(errors))
         is_far = sizes > FAR * max(float(np.median(sizes)), MIN_RESIDUAL)
         return float(is_far.mean() * (standard_errors(is_far - MANY_FAR) > CLEAR))

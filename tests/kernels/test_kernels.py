@@ -112,28 +112,35 @@ def test_residuals(observed, size):
     assert_allclose(energies, np.sum(expected**2 * matrix, axis=1))
 
 
-def test_sums_of_logarithms(observed):
+@pytest.mark.parametrize("weighted", [False, True])
+def test_sums_of_logarithms(observed, weighted):
     cells, mask, values = observed
+    own, matrix = weights_of(mask, weighted)
+    own, mask = 2 * own, np.minimum(2 * matrix, 1)
     rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
     rows, columns = rng.random((37, 3)) ** [20, 1, 1], rng.random((300, 3)) ** [20, 1, 1]
     given = cells.indptr, cells.indices, cells.values.astype(np.float32)
-    log_sums(*given, rows, columns, -0.5, by_row, by_column)
+    log_sums(*given, own, rows, columns, -0.5, by_row, by_column)
     (u, s, a), (v, t, b) = rows.T[..., None], columns.T
     logs = np.minimum(np.log(values**2 + u + v), s + t - 0.5)
     assert_allclose(by_row.T, [mask @ b, mask * (logs - t) @ b], atol=0.7)
     assert_allclose(by_column.T, [a[:, 0] @ mask, a[:, 0] @ (mask * (logs - s))], atol=0.3)
 
 
-def test_weights_of_cells(observed):
+@pytest.mark.parametrize("weighted", [False, True])
+def test_weights_of_cells(observed, weighted):
     cells, mask, values = observed
+    own, matrix = weights_of(mask, weighted)
+    own, matrix = 2 * own, (1 + weighted) * matrix
     rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
     rows, columns, found = rng.random(37), rng.random(300), np.empty(cells.size, np.float32)
     given = cells.indptr, cells.indices, cells.values.astype(np.float32)
-    weigh_cells(*given, rows, columns, 0.5, found, by_row, by_column)
+    weigh_cells(*given, own, rows, columns, 0.5, found, by_row, by_column)
     weights = mask * (0.5 / np.maximum(np.outer(rows, columns) * values**2, 0.5)) ** 2
     assert_allclose(found, weights[mask], rtol=1e-5)
-    assert_allclose(by_row.T, [weights.sum(1), weights * values**2 @ columns], rtol=1e-5)
-    assert_allclose(by_column.T, [weights.sum(0), rows @ (weights * values**2)], rtol=1e-5)
+    counts, energies = weights * np.minimum(matrix, 1), weights * matrix * values**2
+    assert_allclose(by_row.T, [counts.sum(1), energies @ columns], rtol=1e-5)
+    assert_allclose(by_column.T, [counts.sum(0), rows @ energies], rtol=1e-5)
     few = cells.with_values(found).pick(np.flatnonzero(found < 1))
     assert 0 < few.size < cells.size
     assert_array_equal(cells.weights_from(few), found)

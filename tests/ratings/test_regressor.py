@@ -18,7 +18,12 @@ from tests.ratings.tables import PAIR, behaviour, fit, make_ratings, rmse
 
 
 @pytest.mark.filterwarnings("ignore:.*of the rows have an unknown")
-@parametrize_with_checks([RatingRegressor()])
+@parametrize_with_checks(
+    [RatingRegressor()],
+    expected_failed_checks=lambda estimator: {
+        "check_sample_weight_equivalence_on_dense_data": "A repeated pair counts as one rating."
+    },
+)
 def test_scikit_learn_checks(estimator, check):
     try:
         check(estimator)

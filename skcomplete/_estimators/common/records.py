@@ -69,6 +69,7 @@ class CatalogueSnapshot:
     item_features: Described | None = None
     events: Cells | None = None  # of each user, if times or repeats count
     time_kind: str | None = None
+    weight_unit: float | None = None  # the rating's weight that the completer takes for 1
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..._lowrank import Rows
 from ..._models.ranking.events import joined
 from ..common.records import CatalogueSnapshot, Described
 from .fitting import extremes, updated_features
-from .undoable import GrowingArrays, GrowingCells
+from .undoable import GrowingArrays, GrowingCells, join_weights
 
 
 class StoredRatings(NamedTuple):
@@ -76,7 +76,7 @@ class Catalogue:
         if (cells := snapshot.ratings) is not None:
             self.ratings = StoredRatings(GrowingCells(cells), GrowingCells(cells.transpose()))
         self.events = GrowingCells(snapshot.events) if snapshot.events else None
-        self.time_kind = snapshot.time_kind
+        self.time_kind, self.weight_unit = snapshot.time_kind, snapshot.weight_unit
         self.user_features, self.item_features = (
             StoredFeatures(described) if described else None
             for described in (snapshot.user_features, snapshot.item_features)
@@ -134,6 +134,7 @@ class Catalogue:
             item_features=self.item_features.snapshot() if self.item_features else None,
             events=self.events.whole(len(self.users), len(self.items)) if self.events else None,
             time_kind=self.time_kind,
+            weight_unit=self.weight_unit,
         )
 
 
@@ -162,4 +163,5 @@ def _overlay(old: Cells, new: Cells, columns: np.ndarray) -> Cells:
     order = np.argsort(np.isnan(values), kind="stable")
     kept = order[np.unique((rows * old.n_columns + indices)[order], return_index=True)[1]]
     indptr = np.searchsorted(rows[kept], np.arange(old.n_rows + 1))
-    return Cells(indptr, indices[kept], values[kept], old.n_columns)
+    weights = join_weights([new.weights, old.weights], [new.values, old.values])
+    return Cells(indptr, indices, values, old.n_columns, weights).at(indptr, kept)

@@ -20,12 +20,13 @@ from ..._inputs.positions import Positions
 from ..._inputs.warn import warn
 from ..._kernels.blas import serial_blas
 from ..._kernels.blocks import Blocks, LocalBlocks, RawBlock
-from ..._kernels.cells import Cells
+from ..._kernels.cells import Cells, stack
 from ..._lowrank import Rows
 from ..._solver import SideFeatures
 from ..common.records import CatalogueSnapshot, CompleterFit, Described
 from ..completers import BaseCompleter, fit_blocks, fit_of
 from .newcomers import item_effects, user_effects
+from .weights import with_unit
 
 # A pair's item and value, by user and by item, and once more while the parts are joined.
 BYTES_PER_PAIR = 36
@@ -55,12 +56,7 @@ class Matrix(NamedTuple):
             return self.cells
         size = self.held.size
         require_memory(BYTES_PER_PAIR * size, f"Holding {size:,} pairs", "Fit on fewer of them.")
-        parts = self.held.collect(_cells)
-        counts, indices, values = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("counts", "indices", "values")
-        )
-        return Cells(np.append(0, np.cumsum(counts)), indices, values, len(self.items))
+        return stack(self.held.collect(_cells))
 
     def sample(self) -> np.ndarray:
         """Some of the values, with the lowest and the highest."""
@@ -133,11 +129,12 @@ def with_features(matrix: Matrix, table: Any, layout: Layout) -> Matrix:
 
 def fit_completer(completer: BaseCompleter, matrix: Matrix) -> CatalogueSnapshot:
     """Fit the completer, and return what is kept beside it."""
-    blocks, tables = matrix.blocks, (matrix.user_features, matrix.item_features)
+    blocks, unit = with_unit(matrix.blocks)
+    tables = matrix.user_features, matrix.item_features
     terms = [Terms.of(table) if table else None for table in tables]
     side = SideFeatures(*map(_expanded, tables, terms, blocks.shape)) if any(tables) else None
     rows = fit_blocks(completer, blocks, local=matrix.held is None, side=side)
-    catalogue = replace(matrix.unfitted(), rows=rows)
+    catalogue = replace(matrix.unfitted(), rows=rows, weight_unit=unit)
     if side is None:
         return catalogue
     model, at = fit_of(completer).model, _usual_pairs(blocks, fit_of(completer), rows)

@@ -38,7 +38,8 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
     user_column, item_column : int or str, default=0 and 1
         The position or the name of each column. Other columns are ignored.
     duplicates : {"mean", "last", "error"}, default="mean"
-        What a pair that occurs more than once in a call counts as.
+        What a pair that occurs more than once in a call counts as. With weights, the mean is a
+        weighted one, and has the largest of them.
     unknown : {"baseline", "nan", "error"}, default="baseline"
         What an id without ratings gets. The baseline is the mean plus what is known of the other
         id, with a wider standard deviation. With features, it is what those in the row predict.
@@ -93,7 +94,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         self.user_features = user_features
         self.item_features = item_features
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn from the ratings.
 
         Parameters
@@ -102,6 +103,9 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
             Who rated what.
         y : array-like or Dask Series of shape (n_ratings,)
             The ratings. NaN is no observation.
+        sample_weight : array-like or Dask Series of shape (n_ratings,), optional
+            How precise each rating is beside the others: one of weight 2 has half the noise
+            variance of one of weight 1. A weight of 0 drops the row.
 
         Returns
         -------
@@ -109,10 +113,10 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
             The fitted estimator. If the fit fails, an earlier model stays as it was.
         """
         self._check_parameters()
-        self._fit_table(X, y, self.duplicates)
+        self._fit_table(X, long.weighted(y, sample_weight), self.duplicates)
         return self
 
-    def partial_fit(self, X: Any, y: Any) -> Self:
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Take in new ratings, users and items, refitting only those that they touch.
 
         The rank and the noise level stay as they are until as many ratings have come in as the
@@ -125,13 +129,15 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
             Who rated what. A new rating of a known pair replaces the old one.
         y : array-like of shape (n_ratings,)
             The ratings. NaN is no observation.
+        sample_weight : array-like of shape (n_ratings,), optional
+            As in `fit`, and on the same scale as in earlier calls. The default is 1.
 
         Returns
         -------
         self
             The updated estimator. If the call fails, the model stays as it was.
         """
-        return self._partial_fit(X, y, self.duplicates)
+        return self._partial_fit(X, long.weighted(y, sample_weight), self.duplicates)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the rating of each (user, item) pair.
@@ -217,7 +223,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         y : array-like or Dask Series of shape (n_ratings,)
             The ratings. NaN is no observation.
         sample_weight : array-like or Dask Series of shape (n_ratings,), optional
-            The weight of each rating.
+            The weight of each rating. A weight of 0 drops the row.
 
         Returns
         -------
@@ -236,9 +242,11 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         else:
             (predicted,) = predictor.predict(table, positions, std=False)
         ratings = long.read_target(y, len(predicted))
-        rated = ~np.isnan(ratings)
-        weights = None if sample_weight is None else np.asarray(sample_weight)[rated]
-        return float(r2_score(ratings[rated], predicted[rated], sample_weight=weights))
+        weights = long.read_weights(1 if sample_weight is None else sample_weight, len(ratings))
+        rated = ~np.isnan(ratings) & (weights > 0)
+        if not rated.any():
+            raise ValueError("There is no rating to score on: each is NaN, or has zero weight.")
+        return float(r2_score(ratings[rated], predicted[rated], sample_weight=weights[rated]))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

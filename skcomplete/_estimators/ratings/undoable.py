@@ -3,11 +3,12 @@
 Each update registers its own reversal on an ExitStack before it changes anything.
 """
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 import numpy as np
 
-from ..._kernels.cells import Cells
+from ..._kernels.cells import NO_WEIGHTS, Cells
 
 # Room to grow, as a share of the length. Untouched pages cost no memory, and copies become rare.
 HEADROOM = 0.5
@@ -49,13 +50,13 @@ class GrowingCells:
 
     def __init__(self, bulk: Cells) -> None:
         self._bulk = bulk
-        self._rewritten: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._rewritten: dict[int, tuple[np.ndarray, ...]] = {}
 
     def take(self, positions: np.ndarray, n_columns: int) -> Cells:
         """Return some rows, at least one. A position that holds nothing gives an empty row."""
-        indices, values = zip(*map(self._row, positions.tolist()), strict=True)
-        indptr = np.cumsum([0, *map(len, indices)])
-        return Cells(indptr, np.concatenate(indices), np.concatenate(values), n_columns)
+        indices, values, weights = zip(*map(self._row, positions.tolist()), strict=True)
+        indptr, joined = np.cumsum([0, *map(len, indices)]), join_weights(weights, values)
+        return Cells(indptr, np.concatenate(indices), np.concatenate(values), n_columns, joined)
 
     def whole(self, n_rows: int, n_columns: int) -> Cells:
         """Return every row."""
@@ -65,16 +66,25 @@ class GrowingCells:
         """Replace the rows at `positions` with those of `cells`."""
         rows = positions.tolist()
         undo.callback(self._rewritten.update, {row: self._row(row) for row in rows})
-        for row, start, stop in zip(rows, cells.indptr[:-1], cells.indptr[1:], strict=True):
+        for at, row in enumerate(rows):
             # A view would keep the whole batch alive after its other rows are replaced.
-            self._rewritten[row] = cells.indices[start:stop].copy(), cells.values[start:stop].copy()
+            self._rewritten[row] = tuple(array.copy() for array in _row_of(cells, at))
 
-    def _row(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        if row in self._rewritten:
-            return self._rewritten[row]
-        bulk = self._bulk
-        start, stop = bulk.indptr[row : row + 2] if 0 <= row < bulk.n_rows else (0, 0)
-        return bulk.indices[start:stop], bulk.values[start:stop]
+    def _row(self, row: int) -> tuple[np.ndarray, ...]:
+        return self._rewritten.get(row) or _row_of(self._bulk, row)
+
+
+def join_weights(weights: Sequence[np.ndarray], values: Sequence[np.ndarray]) -> np.ndarray:
+    """Of several runs of values. If any run has weights, those without get ones."""
+    if not any(map(len, weights)):
+        return NO_WEIGHTS
+    runs = zip(weights, values, strict=True)
+    return np.concatenate([own if len(own) else np.ones(len(run)) for own, run in runs])
+
+
+def _row_of(cells: Cells, row: int) -> tuple[np.ndarray, ...]:
+    start, stop = cells.indptr[row : row + 2] if 0 <= row < cells.n_rows else (0, 0)
+    return cells.indices[start:stop], cells.values[start:stop], cells.weights[start:stop]
 
 
 def _with_room(array: np.ndarray, size: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..completers import BaseCompleter, fit_of, replace_fit
 from .catalogue import Catalogue, Touched, rated
 from .newcomers import expected
 from .undoable import GrowingArrays
+from .weights import in_unit
 
 
 class Updater:
@@ -36,7 +37,8 @@ class Updater:
     def regress(self, touched: Touched, undo: ExitStack) -> None:
         """Refit the users, then their items, then the users again with the new items known."""
         users, items, by_user, by_item, _ = touched
-        by_user, by_item, features = rated(by_user), rated(by_item), self._catalogue.item_features
+        features, unit = self._catalogue.item_features, self._catalogue.weight_unit
+        by_user, by_item = (in_unit(rated(cells), unit) for cells in (by_user, by_item))
         n_known = self._model.n_columns
         undo.callback(self._publish)
         with use_threads(self._completer.n_threads):

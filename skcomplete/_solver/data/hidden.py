@@ -20,6 +20,7 @@ class Hidden(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
+    weights: np.ndarray
 
 
 def n_to_hide(n_cells: int, max_iter: int) -> int:
@@ -53,4 +54,5 @@ def _shown(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.nd
 
 def _hidden(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.ndarray]) -> Hidden:
     cells = units.rescale(block.cells.pick(positions[_extent(block)]))
-    return Hidden(block.first_row + cells.cell_rows(), cells.indices, cells.values)
+    weights = cells.weights_times(np.ones(cells.size))
+    return Hidden(block.first_row + cells.cell_rows(), cells.indices, cells.values, weights)

@@ -1,11 +1,12 @@
 """Fetch the cells of a few rows or columns from the blocks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..._kernels.blocks import BLOCK_CELLS, Blocks
-from ..._kernels.cells import Cells
+from ..._kernels.cells import Cells, stack
 from .blocks import Block
 
 ROWS, COLUMNS = 0, 1
@@ -18,10 +19,9 @@ def fetch(blocks: Blocks[Block], side: int, lines: np.ndarray) -> Cells:
         return parts[0][1]
     owners = np.concatenate([part.cell_rows() + (side == ROWS) * first for first, part in parts])
     indices = np.concatenate([part.indices + (side == COLUMNS) * first for first, part in parts])
-    values = np.concatenate([part.values for _, part in parts])
-    order = np.argsort(owners, kind="stable")
+    joined, order = stack([part for _, part in parts]), np.argsort(owners, kind="stable")
     indptr = np.searchsorted(owners[order], np.arange(len(lines) + 1))
-    return Cells(indptr, indices[order], values[order], blocks.shape[1 - side])
+    return replace(joined, indices=indices, n_columns=blocks.shape[1 - side]).at(indptr, order)
 
 
 def _take(block: Block, side: int, lines: np.ndarray) -> list[tuple[int, Cells]]:
@@ -33,13 +33,13 @@ def _take(block: Block, side: int, lines: np.ndarray) -> list[tuple[int, Cells]]
 
 
 def line_counts(blocks: Blocks[Block]) -> list[np.ndarray]:
-    """The cells of each row, and of each column."""
+    """The effective number of cells in each row, and in each column."""
     by_row, by_column = blocks.sum(_counts)
     return [np.concatenate(by_row), by_column]
 
 
 def _counts(block: Block) -> tuple[list[np.ndarray], np.ndarray]:
-    return [block.cells.counts], block.cells.column_counts()
+    return [block.cells.effective_counts], block.cells.effective_column_counts()
 
 
 def batches(lines: np.ndarray, counts: np.ndarray) -> Iterator[np.ndarray]:

@@ -1,12 +1,12 @@
 """A sample of the rows of a large matrix, on which its columns are nearly found."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.blocks import BLOCK_CELLS_PER_COLUMN, Blocks, block_cells
 from .blocks import Block
-from .lines import ROWS, line_counts
 from .scaling import Scaling
 
 # A sample that leaves every column this many cells is ample: it shows what the whole would.
@@ -32,6 +32,6 @@ def pilot_sample(
         return Sample(np.sort(rng.choice(n_rows, round(share * n_rows), replace=False)), True)
     if room > MAX_SHARE * blocks.size:
         return None
-    counts = line_counts(blocks)[ROWS]
+    counts = np.concatenate(blocks.collect(attrgetter("cells.counts")))
     order = np.argsort(rng.random(n_rows) - counts)  # ties fall at random
     return Sample(np.sort(order[np.cumsum(counts[order]) <= room]), False)

@@ -94,11 +94,11 @@ def _sweep_block(
         equations = frozen.design.equations(cells, cells.weights_from(few))
         solved = regress(equations, frozen.ridge, features @ coefficients, True)
         assert solved.inverses is not None
-        scales = np.full(len(own), frozen.noise)
+        scales, counts = np.full(len(own), frozen.noise), cells.effective_counts
         rows.fill(at, solved.means, own, solved.inverses, scales)
         spreads = (scales, solved.inverses) if uncertain else None
-        sums = LineSums.of(features, solved.means, solved.moved, own, cells.counts, spreads)
-        return _Regressed.of(solved, cells.counts, frozen.ridge, moments), sums
+        sums = LineSums.of(features, solved.means, solved.moved, own, counts, spreads)
+        return _Regressed.of(solved, counts, frozen.ridge, moments), sums
 
     found = []
     run(lambda tile: tile.by_column(dtype), block.tiles)

@@ -120,6 +120,8 @@ def _row_sums(
 
 def _part(residual: Residual, rows: np.ndarray, outliers: Cells) -> _Part:
     span, cells = residual.block.span, residual.block.cells
+    if len(cells.weights):
+        residual = residual._replace(values=residual.values / np.sqrt(cells.shares))
     return _Part(residual, cells.weights_from(outliers.span(span)), padded(rows[span], np.float32))
 
 
@@ -137,7 +139,7 @@ def _pull_back(
         panel = cells.n_columns
 
     def pull(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
-        (at, (indptr, indices, values)), by_column = (
+        (at, (indptr, indices, values, _)), by_column = (
             span,
             aligned(len(columns), columns.shape[1], np.float32),
         )

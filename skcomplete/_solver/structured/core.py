@@ -1,6 +1,7 @@
 """Find a densely observed submatrix, which the ordinary loop can solve."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,4 +107,4 @@ def _submatrix(
     places[columns] = np.arange(len(columns))
     fetched = (fetch(blocks, ROWS, batch) for batch in batches(rows, counts))
     cells = stack([part.keep(places[part.indices] >= 0) for part in fetched])
-    return Cells(cells.indptr, places[cells.indices], cells.values, len(columns))
+    return replace(cells, indices=places[cells.indices], n_columns=len(columns))

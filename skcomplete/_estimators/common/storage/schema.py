@@ -15,7 +15,7 @@ from ...._inputs.layout import Layout, PairColumns
 from ...._inputs.mixed.codecs import Levels, Numbers, Skipped
 from ...._inputs.mixed.features import FeatureTable
 from ...._inputs.mixed.terms import Terms
-from ...._kernels.cells import Cells
+from ...._kernels.cells import NO_WEIGHTS, Cells
 from ...._lowrank import Columns, Model, Rows
 from ...._models.groups import GroupEffects
 from ...._models.mixture.average import Mixture
@@ -52,6 +52,7 @@ CELLS = record(
     indices=Field("indices", ARRAY),
     values=Field("values", ARRAY),
     n_columns=Field("n_columns"),
+    weights=Field("weights", ARRAY, default=NO_WEIGHTS),
 )
 
 # Format 1 has one piece, and no joint draws.
@@ -222,6 +223,7 @@ CATALOGUE = record(
     item_features=Field("item_features", DESCRIBED, default=None),
     events=Field("events", CELLS, default=None),
     time_kind=Field("time_kind", default=None),
+    weight_unit=Field("weight_unit", default=None),
 )
 
 CHOICES = record(
