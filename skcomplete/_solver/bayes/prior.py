@@ -46,10 +46,9 @@ class LineSums(NamedTuple):
         """A line's weight times its packed covariance is the product of its two ``spreads``."""
         weights, totals = weights * (counts > 0), np.zeros((2, packed_size(means.shape[1])))
         both = np.concatenate([features, moved], axis=1)
-        # Without its uncertainty, a line that has no cell to spare says nothing of the prior.
-        informs = weights * np.where(
-            spreads is None and counts <= means.shape[1], ROUNDING_FLOOR, 1
-        )
+        # Without its uncertainty, a line that has no cell to spare would only blur the prior.
+        is_thin = (spreads is None) & (counts <= means.shape[1])
+        informs = weights * ~(is_thin & (2 * is_thin @ weights < weights.sum()))
         both *= np.sqrt(informs)[:, None]
         by_cell = np.concatenate([features[:, :1], means], axis=1)
         by_cell *= np.sqrt(weights * counts)[:, None]
