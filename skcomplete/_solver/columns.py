@@ -7,6 +7,7 @@ from scipy.special import gammaln
 
 from .._lowrank.model import ColumnModel, Columns
 from .._lowrank.noise import excess, line_weights
+from .._lowrank.outliers import excess_logs
 from .._lowrank.regression import regressors
 from .._lowrank.units import MIN_RESIDUAL
 from .axes import on_principal_axes
@@ -83,7 +84,9 @@ def _columns(
     weights, energies, seen = lines.weights.copy(), lines.energies / noise, scaling.counts > 0
     if not settings.plain_variance:
         t_dof = _t_dof(residual_dof, energies)
-        weights = line_weights(residual_dof, energies, t_dof, False)
+        # Filter's weights are cautious, and harsh on garbage. Beyond chance, the variances decide.
+        logs = np.log(line_weights(residual_dof, energies, t_dof, False) / weights)
+        weights *= np.exp(excess_logs(logs - 1, residual_dof, 1))
     least = max(noise, MIN_RESIDUAL**2)
     # Standardising makes the same noise look larger in a narrow column.
     spans = np.log(scaling.units.scales)
