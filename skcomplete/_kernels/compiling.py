@@ -1,22 +1,33 @@
 """Compile kernels on first use."""
 
+import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
 from numba.core import event
+
+
+@cache
+def _fingerprint() -> str:
+    """Of every source file of the kernels, and of whether bounds are checked."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join([*sources, bytes(bool(config.BOUNDSCHECK))])).hexdigest()[:8]
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first call, without the GIL, and cache on disk where possible."""
-    compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    # There may be no writable folder, no sources, or a numba whose private classes have changed.
-    with suppress(Exception):
-        from .caching import Cache
-
-        compiled._cache = Cache(function)
-    return compiled
+    # numba checks a cached function against its own file alone, though it holds code from others.
+    # It names the cache's files after the function.
+    function.__qualname__ += f"_{_fingerprint()}"
+    jit = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:  # No folder is writable.
+        return jit()(function)
 
 
 def reordering_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -6,18 +6,16 @@ never on the number of threads, which keeps results identical for any number.
 """
 
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
-from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from joblib import cpu_count
 
-from .blas import thread_limit
+from .blas import parallel_libraries, serial_blas
 
 T = TypeVar("T")
 
@@ -39,93 +37,49 @@ def _usable_cores(process: int) -> int:
     return int(cpu_count())  # reads the cgroup's files, so once per process
 
 
-class _Pool:
-    """Helpers for the calling thread, started only when there is work to share.
-
-    A ThreadPoolExecutor would refuse work once the main thread has ended.
-    """
-
-    def __init__(self, n_threads: int | None) -> None:
-        self.n_threads = n_threads
-        self.threads: list[threading.Thread] = []
-        self.jobs: SimpleQueue[tuple[Future, Callable[[], None]] | None] = SimpleQueue()
-
-    def start(self, work: Callable[[], None], n_tasks: int) -> list[Future]:
-        self.n_threads = self.n_threads or available_threads()
-        n_helpers = min(self.n_threads, n_tasks) - 1
-        with suppress(RuntimeError):  # no more threads can start, so fewer share the work
-            while len(self.threads) < n_helpers:
-                thread = threading.Thread(target=self._serve, name="skcomplete", daemon=True)
-                thread.start()
-                self.threads.append(thread)
-        futures: list[Future] = [Future() for _ in self.threads[:n_helpers]]
-        for future in futures:
-            self.jobs.put((future, work))
-        return futures
-
-    def close(self) -> None:
-        self.jobs.put(None)
-        for thread in self.threads:
-            thread.join()
-
-    def _serve(self) -> None:
-        while job := self.jobs.get():
-            self._do(*job)
-            del job  # which holds the caller's arrays
-        self.jobs.put(None)  # for the next helper
-
-    @staticmethod
-    def _do(future: Future, work: Callable[[], None]) -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                with thread_limit():
-                    work()
-            except BaseException as error:
-                future.set_exception(error)
-            else:
-                future.set_result(None)
-
-
-_current: ContextVar[_Pool | None] = ContextVar("skcomplete_pool", default=None)
+# The helpers of the calling thread, and how many there may be.
+_current: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 
 @contextmanager
 def use_threads(n_threads: int | None) -> Iterator[None]:
     """Run the kernels called inside this scope on so many threads (None: all)."""
-    pool = _Pool(n_threads)
-    token = _current.set(pool)
-    try:
-        yield
-    finally:
-        _current.reset(token)
-        pool.close()
+    n_helpers = (n_threads or available_threads()) - 1
+    with ThreadPoolExecutor(max(n_helpers, 1), "skcomplete") as pool:
+        token = _current.set((pool, n_helpers) if n_helpers else None)
+        try:
+            yield
+        finally:
+            _current.reset(token)
 
 
 def run(task: Callable[[Any], T], chunks: Sequence[Any]) -> list[T]:
     """Call ``task`` on every chunk and return the results in order."""
-    pool = _current.get()
-    if pool is None or len(chunks) < 2:
+    if len(chunks) < 2 or (current := _current.get()) is None:
         return [task(chunk) for chunk in chunks]
-    results: list[Any] = [None] * len(chunks)
-    waiting = list(reversed(range(len(chunks))))
+    pool, n_helpers = current
+    results: dict[int, T] = {}
+    waiting = iter(range(len(chunks)))  # A future for each chunk would cost more than small ones.
 
-    def work() -> None:
-        while True:
-            try:
-                position = waiting.pop()
-            except IndexError:
-                return
-            results[position] = task(chunks[position])
+    def work(limit: Callable[[], Any] = nullcontext) -> None:
+        with limit():
+            for at in waiting:
+                results[at] = task(chunks[at])
 
-    helpers = pool.start(work, len(chunks))
-    token = _current.set(None)  # a task that calls `run` keeps to its own thread
+    limit = nullcontext if parallel_libraries() else serial_blas  # MKL has one for each thread.
+    helpers, token = [], _current.set(None)  # A task that calls `run` keeps to its own thread.
     try:
+        try:
+            for _ in range(min(n_helpers, len(chunks) - 1)):
+                helpers.append(pool.submit(work, limit))
+        except RuntimeError:  # No thread can start, or the main one has ended.
+            pool.shutdown()
         work()
     finally:
         _current.reset(token)
-        waiting.clear()  # after an error or Ctrl-C, helpers finish only the chunk in hand
-        helpers = [helper for helper in helpers if not helper.cancel()]
-        wait(helpers)
+        list(waiting)  # After an error or Ctrl-C, helpers finish only the chunk in hand.
+        if helpers := [helper for helper in helpers if not helper.cancel()]:
+            wait(helpers)
     for helper in helpers:
         helper.result()
-    return results
+    return [results[at] for at in range(len(chunks))]

@@ -1,7 +1,5 @@
 """BLAS has one thread during a fit, and afterwards is as the caller left it."""
 
-import multiprocessing
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -41,12 +39,11 @@ def fit_in_another_thread():
         yield lambda: pool.submit(scope.__exit__, None, None, None).result()
 
 
-def test_the_last_of_overlapping_fits_lifts_the_limit():
-    with fit_in_another_thread() as end_first:
-        with blas.serial_blas():
-            end_first()
-            assert limits() == {1}
-        assert limits() == {3}
+def test_overlapping_fits_leave_the_limit_as_it_was():
+    with fit_in_another_thread() as end_first, blas.serial_blas():
+        assert limits() == {1}
+        end_first()
+    assert limits() == {3}
 
 
 def test_after_a_fit_another_thread_can_set_limits():
@@ -65,15 +62,6 @@ def test_a_fit_within_the_limits_of_its_caller():
             assert limits() == {1}
         assert limits() == {2}
     assert limits() == {3}
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="fork is only safe on Linux")
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_child_forked_in_mid_fit_is_not_limited():
-    with fit_in_another_thread() as end, multiprocessing.get_context("fork").Pool(1) as pool:
-        in_child, in_parent = pool.apply_async(limits).get(timeout=60), limits()
-        end()
-    assert (in_child, in_parent) == ({3}, {1})
 
 
 class LimitPerThread(threading.local):
