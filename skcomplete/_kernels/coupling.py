@@ -85,22 +85,3 @@ def walk(
         for cell in range(start, stop):
             column = read(indices, cell)
             write(sums, column, read(sums, column) + level)
-
-
-@kernel
-def unite(indptr: np.ndarray, indices: np.ndarray, parents: np.ndarray) -> None:
-    """Union-find: afterwards, columns that rows link have the first of them as their parent."""
-    for row in range(len(indptr) - 1):
-        first = -1
-        for cell in range(read(indptr, row), read(indptr, row + 1)):
-            root = read(indices, cell)
-            if read(parents, root) == first:
-                continue
-            while read(parents, root) != root:
-                write(parents, root, read(parents, read(parents, root)))
-                root = read(parents, root)
-            if first >= 0:
-                write(parents, max(first, root), min(first, root))
-            first = root if first < 0 else min(first, root)
-    for column in range(len(parents)):
-        write(parents, column, read(parents, read(parents, column)))

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ..._kernels.blocks import Blocks, RawBlock
-from ..._kernels.coupling import unite, walk
+from ..._kernels.coupling import walk
 from ..data.blocks import Block
 from ..data.scaling import Scaling
 
@@ -69,9 +71,9 @@ class _Forest:
     n_rows: np.ndarray  # that start in each column
 
     def __add__(self, other: "_Forest") -> "_Forest":
-        parents, n_columns = self.parents.copy(), len(self.parents)
-        pairs = np.column_stack([np.arange(n_columns), other.parents]).astype(np.int32)
-        unite(2 * np.arange(n_columns + 1), pairs.ravel(), parents)
+        n_columns = len(self.parents)
+        linked = np.column_stack([np.arange(n_columns), self.parents, other.parents])
+        parents = _parents(np.arange(0, linked.size + 1, 3), linked.ravel(), n_columns)
         return _Forest(parents, self.n_rows + other.n_rows)
 
 
@@ -90,7 +92,14 @@ def components(blocks: Blocks[Block], counts: np.ndarray) -> np.ndarray:
 
 def _forest(block: Block) -> _Forest:
     cells = block.cells
-    parents = np.arange(cells.n_columns)
-    unite(cells.indptr, cells.indices, parents)
+    parents = _parents(cells.indptr, cells.indices, cells.n_columns)
     firsts = cells.indices[cells.indptr[:-1][cells.counts > 0]]
     return _Forest(parents, np.bincount(firsts, minlength=cells.n_columns))
+
+
+def _parents(indptr: np.ndarray, indices: np.ndarray, n_columns: int) -> np.ndarray:
+    """For each column, the first of those that the rows link it to."""
+    size = n_columns + len(indptr) - 1
+    links = np.ones(len(indices)), indices, np.pad(indptr, (n_columns, 0))
+    labels = connected_components(csr_array(links, (size, size)), directed=False)[1][:n_columns]
+    return np.unique(labels, return_index=True)[1][labels]

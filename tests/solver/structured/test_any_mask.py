@@ -36,7 +36,6 @@ def any_problem(seed):
 @pytest.mark.parametrize(
     "first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in range(6, 600, 6))]
 )
-@pytest.mark.slow
 def test_no_mask_breaks_a_fit(first):
     for seed in range(first, first + 6):
         X, settings = any_problem(seed)
