@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from dask.delayed import Delayed
 
-from .._kernels.blocks import Arguments, Blocks, Kind, Result, add_sums
+from .._kernels.blocks import Arguments, Blocks, Kind, Result, Sums, add_sums
 from .tasks import FAN_IN, Held, Runner, merge_in_tree, share, task
 
 # Every partition returns sums for all columns, so few are best; this many take a few GB.
@@ -35,6 +35,15 @@ class DaskBlocks(Blocks[Kind]):
         """Add the results up in a tree whose shape depends on the partitions alone."""
         sums = merge_in_tree(_add, self._call(_sum, function, args))
         return _add(*self.runner.compute(sums)).value
+
+    def update(
+        self, function: Callable[[Kind, *Arguments], tuple[Result, Sums]], *args: *Arguments
+    ) -> tuple["DaskBlocks[Result]", Sums]:
+        pairs = self._call(_update, function, args)
+        kept, sums = ([task(_part, pair, at) for pair in pairs] for at in range(2))
+        started = self.runner.persist([*kept, *merge_in_tree(_add, sums)])
+        blocks: DaskBlocks = DaskBlocks(self.runner, started[: len(kept)], self.shape, self.size)
+        return blocks, _add(*self.runner.compute(started[len(kept) :])).value
 
     def collect(
         self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
@@ -66,6 +75,14 @@ def _map(partition: Held, call: Held) -> Held:
 
 def _sum(partition: Held, call: Held) -> Held:
     return Held(partition.value.sum(*call.value))
+
+
+def _update(partition: Held, call: Held) -> Held:
+    return Held(partition.value.update(*call.value))
+
+
+def _part(pair: Held, at: int) -> Held:
+    return Held(pair.value[at])
 
 
 def _collect(partition: Held, call: Held) -> Held:

@@ -11,6 +11,7 @@ from functools import reduce
 from typing import Any, Generic, TypeVar, TypeVarTuple, cast
 
 from .cells import Cells
+from .threads import in_order
 
 # A block bounds the arrays that a step makes for its cells...
 BLOCK_CELLS = 2_000_000
@@ -19,6 +20,7 @@ BLOCK_CELLS_PER_COLUMN = 64
 
 Kind = TypeVar("Kind", covariant=True)
 Result = TypeVar("Result")
+Sums = TypeVar("Sums")
 Arguments = TypeVarTuple("Arguments")
 
 
@@ -55,6 +57,12 @@ class Blocks(ABC, Generic[Kind]):
         """Add up the results by `add_sums`, in row order."""
 
     @abstractmethod
+    def update(
+        self, function: Callable[[Kind, *Arguments], tuple[Result, Sums]], *args: *Arguments
+    ) -> tuple["Blocks[Result]", Sums]:
+        """`map` for the first of two results, and `sum` for the second."""
+
+    @abstractmethod
     def collect(
         self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
     ) -> list[Result]:
@@ -70,7 +78,7 @@ def add_sums(a: Result, b: Result) -> Result:
 
 @dataclass(frozen=True)
 class LocalBlocks(Blocks[Kind]):
-    """Blocks in this process, visited in turn; threads share the work within each."""
+    """Blocks in this process, which threads take one each, or else share."""
 
     blocks: list[Kind]
     shape: tuple[int, int]
@@ -89,9 +97,19 @@ class LocalBlocks(Blocks[Kind]):
         return LocalBlocks(self.collect(function, *args), self.shape, self.size)
 
     def sum(self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments) -> Result:
-        return reduce(add_sums, (function(block, *args) for block in self.blocks))
+        return reduce(add_sums, in_order(lambda block: function(block, *args), self.blocks))
+
+    def update(
+        self, function: Callable[[Kind, *Arguments], tuple[Result, Sums]], *args: *Arguments
+    ) -> tuple["LocalBlocks[Result]", Sums]:
+        def listed(block: Any) -> tuple[list[Result], Sums]:
+            kept, sums = function(block, *args)
+            return [kept], sums
+
+        blocks, sums = self.sum(listed)
+        return LocalBlocks(blocks, self.shape, self.size), sums
 
     def collect(
         self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
     ) -> list[Result]:
-        return [function(block, *args) for block in self.blocks]
+        return list(in_order(lambda block: function(block, *args), self.blocks))

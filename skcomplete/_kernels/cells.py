@@ -100,6 +100,9 @@ class Cells:
     def with_values(self, values: np.ndarray) -> "Cells":
         return Cells(self.indptr, self.indices, values, self.n_columns, self.weights)
 
+    def for_kernels(self, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+        return self.indptr, self.indices, np.asarray(self.values, np.float64), weights
+
     def weights_times(self, factors: np.ndarray) -> np.ndarray:
         """Either may be empty, which stands for ones."""
         if len(self.weights) and len(factors):
@@ -184,8 +187,8 @@ class Cells:
 
     @cached_property
     def scatter_chunks(self) -> list[slice]:
-        most = self.size // max(2 * CHUNK_CELLS, SCATTER_CELLS_PER_COLUMN * self.n_columns)
-        return self.split(min(most - most % 2, MAX_SCATTER_CHUNKS))
+        most = self.size // max(CHUNK_CELLS, SCATTER_CELLS_PER_COLUMN * self.n_columns)
+        return self.split(min((most + 2) // 4 * 2, MAX_SCATTER_CHUNKS))
 
 
 def stack(parts: list[Cells]) -> Cells:

@@ -6,6 +6,7 @@ registers the processor has. Offsets count elements from the start of a
 C-contiguous array. They are checked only under ``NUMBA_BOUNDSCHECK=1``.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -35,25 +36,50 @@ def aligned(n_lines: int, width: int, dtype: DTypeLike, *, zero: bool = True) ->
     return raw[skip : skip + n_bytes].view(dtype).reshape(n_lines, width)
 
 
-def padded(matrix: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    """Copy a matrix into an aligned table, filling the extra columns with zeros."""
-    table = aligned(len(matrix), matrix.shape[1], dtype)
+def aligned_like(table: np.ndarray, *, zero: bool = True) -> np.ndarray:
+    return aligned(len(table), table.shape[1], table.dtype, zero=zero)
+
+
+def padded(matrix: np.ndarray, dtype: DTypeLike, width: int = 0) -> np.ndarray:
+    """Copy a matrix into an aligned table of at least this width, which zeros fill up."""
+    table = aligned(len(matrix), max(matrix.shape[1], width), dtype)
     table[:, : matrix.shape[1]] = matrix
     return table
 
 
+def row_type(table: np.ndarray) -> tuple[int, ...]:
+    """For `load_row`. Its length is part of its type, so a kernel is compiled for each width."""
+    return (0,) * (table.shape[1] * table.itemsize // VECTOR_BYTES)
+
+
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.count = VECTOR_BYTES * 8 // dtype.bitwidth
-        super().__init__(f"skcomplete.Vector({dtype})")
+    """Of one cache line, or of several. LLVM takes apart a vector whose length is no power of 2."""
+
+    def __init__(self, dtype: Any, n_lines: int = 1) -> None:
+        self.dtype, self.n_lines = dtype, n_lines
+        self.count = VECTOR_BYTES * 8 // dtype.bitwidth  # in a line
+        super().__init__(f"skcomplete.Vector({dtype}, {n_lines})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+        line = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count)
+        super().__init__(manager, vector, ir.ArrayType(line, vector.n_lines))
+
+
+def _lines(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_value(vector, at) for at in range(vector.type.count)]
+
+
+def _by_line(builder: Any, operation: Any, vectors: Any) -> Any:
+    return cgutils.pack_array(builder, [*map(operation, *(_lines(builder, v) for v in vectors))])
+
+
+def _line_addresses(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> list[Any]:
+    first = _address(context, builder, signature, args, kind.count * kind.element.count)
+    first = builder.bitcast(first, kind.element.as_pointer())
+    return [builder.gep(first, [ir.IntType(32)(at)]) for at in range(kind.count)]
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, n_elements: int = 1) -> Any:
@@ -99,16 +125,22 @@ def write(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, offset, value), generate
 
 
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = context.get_value_type(signature.return_type)
+    addresses = _line_addresses(context, builder, signature, args, kind)
+    return cgutils.pack_array(builder, [builder.load(at, align=4) for at in addresses])
+
+
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
     """The vector that starts at an offset."""
+    return _Vector(array.dtype)(array, offset), _load
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        address = _address(context, builder, signature, args, vector.count)
-        return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
 
-    return _Vector(array.dtype)(array, offset), generate
+@intrinsic
+def load_row(_: Any, array: Any, offset: Any, row_type: Any) -> Any:
+    """A table's whole row as one vector, which can then stay in registers."""
+    return _Vector(array.dtype, len(row_type))(array, offset, row_type), _load
 
 
 @intrinsic
@@ -116,8 +148,9 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a vector at an offset."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature, args, vector.count)
-        builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
+        addresses = _line_addresses(context, builder, signature, args, args[2].type)
+        for line, at in zip(_lines(builder, args[2]), addresses, strict=True):
+            builder.store(line, at, align=4)
 
     return types.void(array, offset, vector), generate
 
@@ -138,14 +171,15 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, array: Any, value: Any) -> Any:
-    """A vector of the array's type with one value in every lane."""
-    vector = _Vector(array.dtype)
+    """A vector of the type of an array, or of another vector, with one value in every lane."""
+    vector = array if isinstance(array, _Vector) else _Vector(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         element = context.cast(builder, args[1], value, array.dtype)
-        empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        empty = ir.Constant(context.get_value_type(vector).element, ir.Undefined)
         first = builder.insert_element(empty, element, ir.IntType(32)(0))
-        return _shuffle(builder, first, [0] * vector.count)
+        line = _shuffle(builder, first, [0] * vector.count)
+        return cgutils.pack_array(builder, [line] * vector.n_lines)
 
     return vector(array, value), generate
 
@@ -155,10 +189,11 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c`` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[0].type
+        vector = args[0].type.element
         name = f"llvm.fmuladd.v{a.count}f{a.dtype.bitwidth}"
         kind = ir.FunctionType(vector, [vector] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return _by_line(builder, lambda *lines: builder.call(function, lines), args)
 
     return a(a, b, c), generate
 
@@ -168,7 +203,7 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, count = args[0], vector.count
+        value, count = reduce(builder.fadd, _lines(builder, args[0])), vector.count
         while count > 1:
             count //= 2
             low = _shuffle(builder, value, list(range(count)))
@@ -181,7 +216,7 @@ def total(_: Any, vector: Any) -> Any:
 def _lanewise(instruction: str) -> Any:
     def operation(_: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args)
+            return _by_line(builder, getattr(builder, instruction), args)
 
         return a(a, b), generate
 

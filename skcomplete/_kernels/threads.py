@@ -83,3 +83,12 @@ def run(task: Callable[[Any], T], chunks: Sequence[Any]) -> list[T]:
     for helper in helpers:
         helper.result()
     return [results[at] for at in range(len(chunks))]
+
+
+def in_order(task: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+    """`run` for results too large to hold at once. Threads share each item that is left over."""
+    n_threads = 1 + (current[1] if (current := _current.get()) else 0)
+    n_whole = len(items) - len(items) % n_threads
+    for start in range(0, n_whole, n_threads):
+        yield from run(task, items[start : start + n_threads])
+    yield from map(task, items[n_whole:])

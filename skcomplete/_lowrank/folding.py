@@ -61,7 +61,11 @@ def fold_in(
 
 
 def regress_rows(
-    model: ColumnModel, cells: Cells, uncertainty: bool, features: np.ndarray | None = None
+    model: ColumnModel,
+    cells: Cells,
+    uncertainty: bool,
+    features: np.ndarray | None = None,
+    dtype: type = np.float64,
 ) -> tuple[Regressed, np.ndarray]:
     """Also returns the positions of ignored cells.
 
@@ -71,7 +75,9 @@ def regress_rows(
     columns = model.columns
     pieces, own, cells = _within_pieces(_rescaled(cells, columns.units), columns.pieces)
     touched, cells = _compact(cells)
-    frozen = _freeze(model, columns, touched, columns.support, model.row_ridge)
+    frozen = replace(
+        _freeze(model, columns, touched, columns.support, model.row_ridge), dtype=dtype
+    )
     constant, per_count = model.row_coefficients
     prior_means = constant + count_feature(cells.counts, model.count_terms)[:, None] * per_count
     if per_count.any():
@@ -101,7 +107,7 @@ def regress_rows(
         conditioned = model.rank + model.center >= model.beta**2 * counts * variances
         residual_dof, misfits = conditioned * residual_dof, excess(ratios, residual_dof)
         if uncertainty:
-            largest = np.maximum(solved.inverses.max(axis=1), TINY**2)
+            largest = np.maximum(solved.inverses.max(axis=1), TINY**2, dtype=float)
             scales = np.minimum(model.noise / weights, MAX_VARIANCE / largest)[:, None]
             covariances = np.empty(solved.inverses.shape, np.float32)
             np.multiply(solved.inverses, scales, out=covariances, casting="same_kind")

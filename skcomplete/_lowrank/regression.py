@@ -93,7 +93,7 @@ class Design:
         design, size = self.matrix, self.size
         if out is None:
             out = aligned(cells.n_rows, packed_size(size + 1), design.dtype)
-        width, lines = design.shape[1], (cells.indptr, cells.indices, cells.values, weights)
+        width, lines = design.shape[1], cells.for_kernels(weights)
         if self.table is None:
             scratch = aligned(width + BATCH, width, design.dtype, zero=False)
             direct_equations(*lines, design, size, scratch, out)
@@ -112,7 +112,7 @@ class Design:
         """Each row's weighted squared residuals; ``out`` gets the residuals, unless it is empty."""
         own = np.zeros((len(means), self.matrix.shape[1]), self.matrix.dtype)
         own[:, : self.size], own[:, self.size] = means, 1
-        energies, lines = np.empty(len(means)), (cells.indptr, cells.indices, cells.values, weights)
+        energies, lines = np.empty(len(means)), cells.for_kernels(weights)
         cell_residuals(*lines, self.matrix, self.size, own, out, energies)
         return energies
 

@@ -10,6 +10,7 @@ from .._lowrank.packing import matrix_root, transform_packed
 from .._lowrank.regression import line_chunks
 from .._lowrank.units import TINY
 from .bayes.prior import Prior
+from .data.blocks import Block
 from .fit import Fit
 
 
@@ -18,6 +19,9 @@ class Affine(NamedTuple):
 
     matrix: np.ndarray
     shift: np.ndarray
+
+    def of(self, means: np.ndarray) -> np.ndarray:
+        return means @ self.matrix.T.astype(means.dtype) + self.shift.astype(means.dtype)
 
 
 class Axes(NamedTuple):
@@ -53,15 +57,20 @@ def rotate(fit: Fit, axes: Axes, kept: np.ndarray) -> Fit:
     if fit.center:
         maps = _shear(fit.rows.prior, fit.columns.prior, *maps)
     # The maps are composed first: rounding would blur a prior that went through each.
-    rows, columns = (
-        replace(side, means=side.means @ to.matrix.T + to.shift, prior=side.prior.transformed(*to))
-        for side, to in zip(fit.sides, maps, strict=True)
-    )
+    priors = [side.prior.transformed(*to) for side, to in zip(fit.sides, maps, strict=True)]
+    columns = replace(fit.columns, means=maps[1].of(fit.columns.means))
     covariances = old = fit.covariances
     if old is not None:
         chunks = line_chunks(*fit.columns.means.shape)
         covariances = np.vstack(run(lambda at: transform_packed(old[at], maps[1].matrix), chunks))
-    return replace(fit, rows=rows, columns=columns, covariances=covariances)
+    fit = replace(
+        fit, blocks=fit.blocks.map(_rotated, maps[0]), columns=columns, covariances=covariances
+    )
+    return fit.with_sides(prior=priors)
+
+
+def _rotated(block: Block, to: Affine) -> Block:
+    return replace(block, means=to.of(block.means))
 
 
 def _moments(prior: Prior, center: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -11,12 +11,13 @@ from .._lowrank.folding import Regressed, regress_rows
 from .._lowrank.model import ColumnModel, Model, Rows
 from .._lowrank.units import MIN_RESIDUAL
 from .._lowrank.weak_links import has_undetermined, undetermined
-from .data.blocks import tile_spans
 from .settings import Settings
 from .trust import average_line, judge, usual_columns, usual_lines
 
 # Cells that are drawn to tell how much of the matrix is undetermined.
 N_PROBES = 2000
+# So many rows are regressed at a time.
+BATCH_ROWS = 25_000
 
 
 class Finished(NamedTuple):
@@ -34,9 +35,13 @@ def finish(
     limit: float,
     of_columns: float,
     features: np.ndarray | None,
+    dtype: type,
 ) -> Finished:
     """``of_columns`` is their overrun."""
-    parts, columns = raw.collect(_regress_block, column_model, features), column_model.columns
+    parts, columns = (
+        raw.collect(_regress_block, column_model, features, dtype),
+        column_model.columns,
+    )
     rows = _joined((parts.pop(0) for _ in range(len(parts))), raw.shape[0])
     moments = column_model.column_moments / max(column_model.noise, MIN_RESIDUAL**2)
     verdict = judge(rows.means, moments, rows.misfits, rows.residual_dof, limit, settings.alpha)
@@ -69,12 +74,16 @@ def _piece_means(means: np.ndarray, pieces: np.ndarray, usual: np.ndarray, n: in
     return members @ means / np.maximum(members.sum(axis=1), 1)[:, None]
 
 
-def _regress_block(block: RawBlock, model: ColumnModel, features: np.ndarray | None) -> Regressed:
+def _regress_block(
+    block: RawBlock, model: ColumnModel, features: np.ndarray | None, dtype: type
+) -> Regressed:
     def of_tile(at: slice) -> Regressed:
         own = None if features is None else features[block.span][at]
-        return regress_rows(model, block.cells.span(at), uncertainty=True, features=own)[0]
+        return regress_rows(model, block.cells.span(at), True, own, dtype)[0]
 
-    return _joined(map(of_tile, tile_spans(block.cells)), block.cells.n_rows)
+    return _joined(
+        map(of_tile, block.cells.split(block.cells.n_rows // BATCH_ROWS)), block.cells.n_rows
+    )
 
 
 def _joined(parts: Iterator[Regressed], n_rows: int) -> Regressed:

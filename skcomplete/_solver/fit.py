@@ -1,6 +1,7 @@
 """The one record of a fit. Every step takes one and returns another."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._kernels.blocks import Blocks
 from .._kernels.cells import Cells
+from .._kernels.simd import padded_width
 from .._lowrank.frozen import FINE_NOISE, Frozen
 from .._lowrank.outliers import GROSS
 from .._lowrank.packing import matrix_root, packed_size
@@ -23,6 +25,8 @@ COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
 NEGLIGIBLE_NOISE = 1e-2
 # A line with this many times less weight than the typical one counts as set aside.
 SET_ASIDE = 30.0
+# A problem is large from this many cells times the width of their tables.
+LARGE_WORK = 4e6
 
 
 class Stop(Enum):
@@ -39,9 +43,8 @@ class Stop(Enum):
 
 @dataclass(frozen=True)
 class Lines:
-    """The rows or the columns. Each array has an entry for each line."""
+    """The rows or the columns. Each array has an entry for each line. Blocks hold rows' means."""
 
-    means: np.ndarray  # (offset, factors)
     prior: Prior
     counts: np.ndarray
     effective_dof: np.ndarray  # that the line took from its cells
@@ -54,12 +57,21 @@ class Lines:
     def blank(cls, counts: np.ndarray) -> "Lines":
         """Rank 0, with offsets that may be as large as the data."""
         zeros, prior = np.zeros(len(counts)), Prior.of_offsets(1.0)
-        return cls(zeros[:, None], prior, counts, zeros, zeros + 1 / 2, zeros + 1, counts, zeros)
+        return cls(prior, counts, zeros, zeros + 1 / 2, zeros + 1, counts, zeros)
+
+    @property
+    def mean_weight(self) -> float:
+        """Over the cells."""
+        return float(self.weights @ self.counts / self.counts.sum())
 
     def unknown_moments(self) -> np.ndarray:
         """The mean over the cells of weight times the factors' covariance."""
-        covariance = (self.prior.cell_covariance - self.prior.cell_signal)[1:, 1:]
-        return covariance * (self.weights @ self.counts) / self.counts.sum()
+        return (self.prior.cell_covariance - self.prior.cell_signal)[1:, 1:] * self.mean_weight
+
+
+@dataclass(frozen=True)
+class ColumnLines(Lines):
+    means: np.ndarray  # (offset, factors)
 
 
 class Search(NamedTuple):
@@ -81,10 +93,11 @@ class WeakLinks(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    blocks: Blocks[Block]  # the problem's, with the rows' features
+    blocks: Blocks[Block]  # the problem's, with the rows' features and means
+    origin: Blocks[Block]  # the same with older means. On Dask it takes fewer calls to rebuild.
     scaling: Scaling
     rows: Lines
-    columns: Lines
+    columns: ColumnLines
     features: np.ndarray  # the columns'
     outliers: Cells  # the weights of the cells that have less than 1
     search: Search
@@ -96,7 +109,8 @@ class Fit:
     fitted_noise: float = 1.0  # the same before any floor
     limit: float = GROSS  # the squared residual from which a typical line's cell loses weight
     residual: float = 1.0  # root mean square, by the weights
-    error: float = np.inf  # mean square on the hidden cells, when they were last hidden
+    errors: np.ndarray = field(default_factory=lambda: np.zeros(0))  # on cells, when last hidden
+    error: float = np.inf  # their mean square, by the weights
     point_estimates: bool = False  # whether the lines' covariances are left out
     is_slow: bool = True  # whether the last sweep hardly lowered the noise
     history: tuple[dict[str, Any], ...] = ()
@@ -149,9 +163,33 @@ class Fit:
         return self.point_estimates and self.residual_dof_share < 1 / 2
 
     @property
+    def is_large(self) -> bool:
+        """Whether it pays to give no line a matrix of its own, and weak links allow that."""
+        work = self.blocks.size * padded_width(self.rank + 1, np.float32)
+        return work >= LARGE_WORK and not self.links
+
+    @property
+    def is_light(self) -> bool:
+        """Whether the last sweep was one."""
+        return self.covariances is None and not self.point_estimates
+
+    @property
     def dtype(self) -> type:
         is_coarse = self.noise > COARSE_NOISE and self.scaling.largest < COARSE_LARGEST
         return np.float32 if is_coarse and not self.links else np.float64
+
+    def with_blocks(self, blocks: Blocks[Block]) -> "Fit":
+        """For a change to their cells or features."""
+        return replace(self, blocks=blocks, origin=blocks)
+
+    def with_sides(self, **pairs: Iterable[Any]) -> "Fit":
+        """With new values of these fields, for the rows and for the columns."""
+        rows, columns = (
+            dict(zip(pairs, own, strict=True)) for own in zip(*pairs.values(), strict=True)
+        )
+        return replace(
+            self, rows=replace(self.rows, **rows), columns=replace(self.columns, **columns)
+        )
 
     def with_precision(self) -> "Fit":
         """Decide again whether the lines' means can be taken as exact."""
@@ -184,10 +222,8 @@ class Fit:
         ridge = self.row_ridge()
         return Frozen(means, covariances, weights, ridge, self.noise, self.center, self.dtype)
 
-    def errors(self, hidden: Hidden) -> np.ndarray:
-        rows, columns = self.rows.means[hidden.rows], self.columns.means[hidden.columns]
-        products = np.einsum("ij,ij->i", rows[:, 1:], columns[:, 1:])
-        return hidden.values - products - rows[:, 0] - columns[:, 0]
+    def checked_on(self, hidden: Hidden) -> "Fit":
+        return replace(self, errors=hidden.errors(self.blocks, self.columns.means))
 
     def with_step(self, step: str, stop: Stop | None = None) -> "Fit":
         """With one more entry of ``history_``. Descent's residual is that of the next sweep."""

@@ -45,23 +45,22 @@ def offsets(problem: Problem, settings: Settings, history: tuple[dict[str, Any],
     return fit
 
 
-def resumed(problem: Problem, settings: Settings, fit: Fit, has_rows: bool = True) -> Fit:
-    """A start from a fit to some of the problem's cells, or to some of its rows."""
+def resumed(problem: Problem, settings: Settings, fit: Fit) -> Fit:
+    """Go on from a fit whose cells have changed."""
+    return weigh(problem, settings, replace(fit, stop=None))
+
+
+def from_columns(problem: Problem, settings: Settings, fit: Fit) -> Fit:
+    """A start from a fit to other rows, or to none."""
     blank = problem.blank()
-    blocks = blank.blocks.map(with_pattern, fit.pattern) if fit.pattern else blank.blocks
-    rows = replace(
-        fit.rows if has_rows else blank.rows, prior=fit.rows.prior, counts=blank.rows.counts
-    )
-    columns = replace(fit.columns, counts=blank.columns.counts)
     fit = replace(
-        fit,
-        blocks=blocks,
+        fit.with_blocks(
+            blank.blocks.map(with_pattern, fit.pattern) if fit.pattern else blank.blocks
+        ),
         scaling=problem.scaling,
         side=problem.side,
-        rows=rows,
-        columns=columns,
-        stop=None,
+        rows=replace(blank.rows, prior=fit.rows.prior),
+        columns=replace(fit.columns, counts=blank.columns.counts, n_sound=blank.columns.counts),
+        outliers=blank.outliers,
     )
-    if not has_rows:
-        fit = with_rows(fit, outlier_limit(fit))
-    return weigh(problem, settings, fit)
+    return resumed(problem, settings, with_rows(fit, outlier_limit(fit)))

@@ -9,12 +9,12 @@ from .._kernels.blocks import Blocks, RawBlock
 from .._kernels.cells import NO_WEIGHTS, Cells
 from .._lowrank.outliers import cell_weights
 from .._lowrank.units import MIN_RESIDUAL, TINY
-from .bayes.pattern import SideFeatures, with_side_features
+from .bayes.pattern import SideFeatures
 from .data.blocks import Block
-from .data.hidden import Hidden, prepare
+from .data.hidden import Hidden, with_all_cells
 from .data.lines import line_counts
 from .data.scaling import Scaling
-from .fit import Fit, Lines, Search, Stop
+from .fit import ColumnLines, Fit, Lines, Search, Stop
 from .structured.mask import StructureTest
 
 # Factors gain little if they leave this share of the baseline's squared error, as in most ratings.
@@ -45,18 +45,18 @@ class Check:
         """Of each cell's two lines, and its own if all the cells were one line."""
         of_lines = fit.rows.weights[self.hidden.rows] * fit.columns.weights[self.hidden.columns]
         shares = np.minimum(self.hidden.weights, 1)
-        squares = of_lines * shares * fit.errors(self.hidden) ** 2
+        squares = of_lines * shares * fit.errors**2
         own = cell_weights(squares, np.array([len(squares)]), fit.limit)
         return np.array([of_lines * self.hidden.weights, own * shares])
 
     def error(self, fit: Fit) -> float:
         """The mean square, by the fit's weights."""
         of_lines, own = self.weights(fit)
-        return float(own * of_lines @ fit.errors(self.hidden) ** 2 / own.sum())
+        return float(own * of_lines @ fit.errors**2 / own.sum())
 
     def gain(self, fit: Fit, rival: Fit) -> float:
         """The rival's, in standard errors, by the fit's weights."""
-        gains = fit.errors(self.hidden) ** 2 - rival.errors(self.hidden) ** 2
+        gains = fit.errors**2 - rival.errors**2
         return standard_errors(gains * self.weights(fit).prod(axis=0))
 
     def share_left(self, fit: Fit) -> float:
@@ -64,11 +64,11 @@ class Check:
         weights, values = self.weights(fit).prod(axis=0), self.hidden.values
         rivals = self.baseline_errors, values - weights @ values / weights.sum()
         least = min(weights @ errors**2 for errors in rivals)
-        return float(weights @ fit.errors(self.hidden) ** 2 / max(least, TINY))
+        return float(weights @ fit.errors**2 / max(least, TINY))
 
     def far_share(self, fit: Fit) -> float:
         """Of the cells, that are missed by far more than most; 0 unless they are clearly many."""
-        errors = fit.errors(self.hidden) * np.sqrt(self.weights(fit)[0])
+        errors = fit.errors * np.sqrt(self.weights(fit)[0])
         errors = errors[2 * self.hidden.weights > self.hidden.weights.mean()]
         sizes = np.abs(errors - np.median(errors))
         is_far = sizes > FAR * max(float(np.median(sizes)), MIN_RESIDUAL)
@@ -96,26 +96,31 @@ class Problem:
             self.progress.on_sweep(fit.residual)
         return fit.with_step("fix", stop)
 
-    def whole(self) -> "Problem":
-        """With the hidden cells back."""
-        blocks, _ = prepare(self.raw, self.scaling.units, 0, self.rng)
-        return replace(self, blocks=blocks, check=None)
+    def whole(self, fit: Fit) -> tuple["Problem", Fit]:
+        """Both with the hidden cells back."""
+        blocks = fit.blocks.map(with_all_cells, self.scaling.units)
+        fit = fit.with_blocks(blocks).with_sides(counts=line_counts(blocks))
+        return replace(self, blocks=blocks, check=None), fit
 
     def blank(self) -> Fit:
         """Rank 0. The ridges of the caller's features start high: each has to earn its effect."""
-        sides, blocks = [Lines.blank(counts) for counts in line_counts(self.blocks)], self.blocks
-        features = np.ones((blocks.shape[1], 1))
-        if self.side is not None:
-            blocks = blocks.map(with_side_features, self.side.rows)
-            features = np.hstack([features, self.side.columns])
-            sides = [
-                replace(lines, prior=lines.prior.with_features(own.shape[1], len(own)))
-                for lines, own in zip(sides, self.side, strict=True)
-            ]
+        blocks = self.blocks.map(_blank, self.side and self.side.rows)
+        (rows, columns), ones = map(Lines.blank, line_counts(blocks)), np.ones((blocks.shape[1], 1))
         none = Cells(np.zeros(blocks.shape[0] + 1), NO_WEIGHTS, NO_WEIGHTS, blocks.shape[1])
-        return Fit(
-            blocks, self.scaling, sides[0], sides[1], features, none, Search(), side=self.side
+        columns = ColumnLines(**vars(columns), means=0 * ones)
+        fit = Fit(blocks, blocks, self.scaling, rows, columns, ones, none, Search())
+        if self.side is None:
+            return fit
+        fit = fit.with_sides(
+            prior=[rows.prior.with_features(own.shape[1], len(own)) for own in self.side]
         )
+        return replace(fit, features=np.hstack([ones, self.side.columns]), side=self.side)
+
+
+def _blank(block: Block, features: np.ndarray | None) -> Block:
+    ones = np.ones((block.cells.n_rows, 1))
+    own = ones if features is None else np.hstack([ones, features[block.span]])
+    return replace(block, features=own, means=0 * ones)
 
 
 def standard_errors(gains: np.ndarray) -> float:

@@ -16,8 +16,8 @@ from .data.hidden import n_to_hide, prepare
 from .data.lines import ROWS, fetch
 from .data.pilot import MAX_PILOT_RANK, pilot_sample
 from .data.scaling import Scaling, as_it_is
-from .fit import NEGLIGIBLE_NOISE, Fit, Search, Stop
-from .loop import matrix_completion, offsets, resumed
+from .fit import NEGLIGIBLE_NOISE, Fit, Stop
+from .loop import from_columns, matrix_completion, offsets
 from .problem import BEYOND_CHANCE, CLEAR, Check, Problem, Progress, standard_errors
 from .settings import Settings
 from .steps.complete import complete
@@ -50,7 +50,7 @@ def checked(
     fit = replace(problem, side=None).blank()
     for _ in range(MIN_SWEEPS):
         fit = problem.record(complete(fit))
-    return replace(problem, check=Check(hidden, fit.errors(hidden)))
+    return replace(problem, check=Check(hidden, fit.checked_on(hidden).errors))
 
 
 def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings, Fit]:
@@ -64,12 +64,15 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     # of short lines. A weak fit is to start again, which a floor rules out.
     if 1 < first.error / first.noise <= OVERCONFIDENT and not first.point_estimates:
         floored = replace(settings, has_floor=True)
-        held = fix(
-            problem, _share(problem, floored, first.n_sweeps), replace(first, noise=first.error)
+        few = (  # on a large matrix, one sweep decides
+            replace(floored, max_iter=0)
+            if first.is_large
+            else _share(problem, floored, first.n_sweeps)
         )
+        held = fix(problem, few, replace(first, noise=first.error))
         if check.gain(first, held) > CLEAR and not is_weak(held, check):
             best = floored, held
-    errors, share_left = first.errors(check.hidden), check.share_left(first)
+    errors, share_left = first.errors, check.share_left(first)
     is_overconfident = np.mean(errors**2) > max(OVERCONFIDENT * first.noise, NEGLIGIBLE_NOISE)
     is_biased = share_left > NOISY and abs(standard_errors(errors)) > CLEAR
     has_tail = share_left > NOISY and _has_tail(problem, check, errors)
@@ -78,7 +81,7 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     plain = _plain(problem, settings, check, has_tail)
     # Weights pull skewed values to the mode, so given a tail or a bias they must prove their worth.
     needed = -BEYOND_CHANCE if has_tail else -CLEAR if is_biased else CLEAR
-    losses = np.array([fit.errors(check.hidden) ** 2 for _, fit in (best, plain)])
+    losses = np.array([fit.errors**2 for _, fit in (best, plain)])
     if has_tail:  # a slight gain is not worth the bias
         losses[1] *= 1 - SLOW
     else:  # no fit predicts spikes or garbage, so those must not decide
@@ -90,10 +93,14 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
 
 
 def _has_tail(problem: Problem, check: Check, errors: np.ndarray) -> bool:
-    """Whether row and column means foresee where far errors fall, as in counts, but not spikes."""
+    """Whether row and column means foresee where far errors fall, and those point outwards.
+
+    So it is in counts. Spikes fall anywhere, and on a bounded scale far errors point inwards.
+    """
     levels = check.hidden.values - check.baseline_errors
     far = np.abs(errors) > 2 * problem.scaling.reach
-    return abs(standard_errors(np.sign(levels[far] - np.median(levels)))) > 2 * CLEAR
+    sides = np.sign(levels[far] - np.median(levels))
+    return bool(abs(standard_errors(sides)) > 2 * CLEAR and sides @ np.sign(errors[far]) > 0)
 
 
 def _plain(
@@ -103,7 +110,7 @@ def _plain(
     variance = NO_LIMIT if has_tail else PLAIN_VARIANCE * problem.scaling.reach**2
     settings = replace(settings, plain_variance=variance, has_floor=True)
     fit = _fitted(problem, settings)
-    gains = (check.baseline_errors**2 - fit.errors(check.hidden) ** 2) * check.weights(fit).prod(0)
+    gains = (check.baseline_errors**2 - fit.errors**2) * check.weights(fit).prod(0)
     if standard_errors(gains) < (BEYOND_CHANCE if has_tail else CLEAR):
         fit = offsets(problem, _share(problem, settings))
     return settings, fit
@@ -141,6 +148,5 @@ def _start(problem: Problem, settings: Settings) -> Fit:
     pilot = matrix_completion(small, own, offsets(small, own))
     if pilot.stop in (Stop.STRUCTURED, Stop.DIVERGED):
         return offsets(problem, settings)
-    search = pilot.search._replace(sought_at=np.inf) if sample.is_ample else Search(age=1)
-    fit = replace(pilot, search=search, history=())
-    return resumed(problem, settings, fit, has_rows=False).with_step("descent")
+    fit = replace(pilot, search=pilot.search._replace(sought_at=np.inf), history=(), is_slow=False)
+    return from_columns(problem, settings, fit).with_step("descent")

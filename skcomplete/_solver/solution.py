@@ -57,8 +57,9 @@ def solve(
                 fit.stop, fit.residual, fit.n_sweeps, [*fit.history], held_out, spikes
             )
             columns, features = column_model(own, fit, rng), fit.side.rows if fit.side else None
+            dtype = fit.dtype if fit.is_light and fit.is_large else np.float64
             del fit  # its blocks make room for the rows' covariances
-            solutions.append(Solution(finish(raw, settings, *columns, features), outcome))
+            solutions.append(Solution(finish(raw, settings, *columns, features, dtype), outcome))
         if len(solutions) == 1:
             return solutions[0]
         candidates = [found.model.factorization(found.rows) for found, _ in solutions]
@@ -74,7 +75,7 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
         return settings, _to_the_end(problem, settings, offsets(problem, settings), None), None, 0.0
 
     settings, fit = chosen(problem, settings, check)
-    problem, errors, is_exact = problem.whole(), fit.errors(check.hidden), fit.stop is Stop.EXACT
+    errors, is_exact = fit.errors, fit.stop is Stop.EXACT
     noise, is_starved = fit.noise * (not is_exact), fit.is_starved and not is_exact
     is_skewed = scaling.is_mostly_one_value or settings.plain_variance == NO_LIMIT
     spikes = 0.0 if is_starved or is_skewed or scaling.standardised else check.far_share(fit)
@@ -83,6 +84,7 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
         settings.has_floor and not is_starved,
     )
     settings = replace(settings, max_iter=max_iter, has_floor=has_floor)
+    problem, fit = problem.whole(fit)
     if fit.stop is not Stop.STRUCTURED:
         if settings.has_floor:  # nothing would check further directions
             problem, settings = replace(problem, structure=None), replace(settings, rank=0)

@@ -11,7 +11,7 @@ from .axes import on_principal_axes
 from .data.hidden import prepare
 from .data.scaling import as_it_is
 from .fit import Fit, WeakLinks
-from .loop import matrix_completion, offsets, resumed
+from .loop import from_columns, matrix_completion, offsets, resumed
 from .problem import BEYOND_CHANCE, Check, Problem, Progress
 from .settings import Settings
 from .steps.fix import fix
@@ -32,8 +32,9 @@ def from_cores(problem: Problem, settings: Settings, before: Fit, check: Check |
         fit = resumed(problem, settings, replace(before, links=links))
         return matrix_completion(problem, settings, fit)
     plain = replace(plain, blocks=grown.blocks)
-    fit = resumed(plain, settings, replace(grown, history=before.history), has_rows=False)
+    fit = from_columns(plain, settings, replace(grown, history=before.history))
     fit = matrix_completion(plain, settings, fix(plain, settings, fit))
+    fit = fit.checked_on(check.hidden) if check else fit
     is_spoilt = check and check.gains_little(fit) and check.gain(before, fit) < -BEYOND_CHANCE
     if is_spoilt and fit.n_sweeps < settings.max_iter:
         fit = resumed(problem, settings, replace(before, history=fit.history))

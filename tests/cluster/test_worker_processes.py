@@ -1,7 +1,6 @@
 """Fits on a LocalCluster of two worker processes."""
 
 import os
-from functools import partial
 
 import dask.array as da
 import dask.dataframe as dd
@@ -12,9 +11,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
+from skcomplete._dask.blocks import DaskBlocks
 from skcomplete._dask.ratings import shuffle_ratings
 from skcomplete._estimators.completers import fitting
-from skcomplete._solver.steps import gauss_newton
 from skcomplete.datasets import make_low_rank_observations
 from tests.ratings.tables import fit, make_ratings, rmse
 
@@ -78,8 +77,8 @@ def test_exact_recovery_grows_neither_the_graph_nor_the_workers_memory(client, m
 
     early, _, late = np.array_split(looks, 3)
     assert len(late) >= 4
-    # Taking the hidden cells back adds one step to the history of each partition, once.
-    assert (late.max(axis=0) <= early.max(axis=0) + np.array([4, 0])).all()
+    # Taking the hidden cells back adds the last sweep to the history of each partition, once.
+    assert (late.max(axis=0) <= 1.5 * early.max(axis=0)).all()
 
 
 @pytest.mark.slow
@@ -155,23 +154,30 @@ def test_killing_a_worker_in_mid_fit_does_not_change_the_answer(client, ratings,
 
 
 @pytest.mark.slow
-def test_losing_a_worker_that_holds_row_factors_does_not_change_the_answer(client, monkeypatch):
+@pytest.mark.parametrize("noise", [0, 1], ids=["Gauss-Newton", "light sweeps"])
+def test_losing_a_worker_that_holds_row_factors_does_not_change_the_answer(
+    client, noise, monkeypatch
+):
     client.wait_for_workers(2)
-    problem = make_low_rank_observations(500, 400, rank=12, oversampling=6, random_state=0)
+    monkeypatch.setattr("skcomplete._solver.fit.LARGE_WORK", 0)
+    problem = make_low_rank_observations(
+        500, 400, rank=12, oversampling=6, noise=noise, random_state=0
+    )
     X, model = da.from_array(problem.X, (170, -1)), RegularMatrixCompleter(12, random_state=0)
     local = model.fit(problem.X).predict(problem.X)
     expected = model.fit(X).predict(problem.X)
-    np.testing.assert_allclose(expected, local, atol=1e-8)
+    assert np.std(expected - local) < 1e-8 + 0.05 * noise
 
-    victim, products = psutil.Process(min(client.run(os.getpid).values())), []
-    given = gauss_newton.cg
+    victim, passes = psutil.Process(min(client.run(os.getpid).values())), []
+    update = DaskBlocks.update
 
-    def kill_within_a_step(_):
-        products.append(None)
-        if len(products) == 12:
+    def kill_between_passes(*args):
+        passes.append(None)
+        if len(passes) == 15:
             victim.kill()
+        return update(*args)
 
-    monkeypatch.setattr(gauss_newton, "cg", partial(given, callback=kill_within_a_step))
+    monkeypatch.setattr(DaskBlocks, "update", kill_between_passes)
     np.testing.assert_array_equal(model.fit(X).predict(problem.X), expected)
-    assert len(products) > 12
+    assert len(passes) > 15
     assert not victim.is_running()

@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import orth
 from scipy.sparse import csr_array
 
 from skcomplete._kernels import cells as cells_module
 from skcomplete._kernels.blocks import LocalBlocks
 from skcomplete._kernels.cells import NO_WEIGHTS, Cells
 from skcomplete._kernels.jacobian import pull_back
+from skcomplete._kernels.light import column_bends, step_rows
 from skcomplete._kernels.residuals import log_sums, weigh_cells
-from skcomplete._kernels.simd import aligned, padded
+from skcomplete._kernels.simd import aligned, padded, row_type
 from skcomplete._kernels.threads import use_threads
 from skcomplete._lowrank.packing import pack, unpack
 from skcomplete._lowrank.regression import Design, regress
@@ -187,14 +189,43 @@ def test_the_product_with_the_jacobian(observed, size, panel, is_given):
     cells, mask, values = observed
     rng = np.random.default_rng(size)
     tables = [padded(rng.normal(size=(n, size)), np.float32) for n in (37, 37, 300, 300)]
-    (rows, row_moves, columns, column_moves), factors = tables, rng.random(37, np.float32)
+    rows, row_moves, columns, column_moves = tables
     residuals = cells.values.astype(np.float32)[: cells.size * is_given]
     out = aligned(37, size, np.float32), aligned(300, size, np.float32)
     cursors = cells.indptr[:-1].copy()
     own, weights = weights_of(mask, panel != 1)
-    pull_back(cells.indptr, cells.indices, own, residuals, factors, *tables, panel, cursors, *out)
+    given = cells.indptr, cells.indices, own, residuals, *tables, row_type(rows)
+    pull_back(*given, panel, cursors, *out)
 
     moved = mask * (row_moves @ columns.T + rows @ column_moves.T)
-    E = weights * (values * factors[:, None] if is_given else moved)
+    E = weights * (values if is_given else moved)
     assert_allclose(out[0], E @ columns, atol=2e-3)
     assert_allclose(out[1], E.T @ rows, atol=2e-3)
+
+
+@pytest.mark.parametrize("size", [1, 14, 33])
+def test_the_passes_of_a_light_sweep(observed, size):
+    cells, mask, values = observed
+    rng, (own, weights) = np.random.default_rng(size), weights_of(mask, True)
+    design, moves = (padded(rng.normal(size=(300, size + 1)), np.float32, size + 2) for _ in "ab")
+    rows, centres = (padded(rng.normal(size=(37, size)), np.float32, size + 2) for _ in "ab")
+    tables = padded(0.5 + rng.random((6, size)), np.float32, size + 2)
+    design[:, size + 1], rows[:, size] = rng.random(300), 1
+    kinds, row_weights = np.arange(37, dtype=np.int32) % 3, rng.random(37)
+    moved, pulls, bends = np.zeros_like(rows), np.zeros_like(design), np.zeros(300)
+    given = *cells.for_kernels(own), design, size, kinds, tables, centres, row_weights
+    energy = step_rows(*given, row_type(rows), *np.empty((2, 300), np.float32), rows, moved, pulls)
+    column_bends(cells.indptr, cells.indices, own, moved, row_weights, moves, row_type(rows), bends)
+
+    regressors, both = design[:, :size], weights * design[:, size + 1]
+    for at, (ridge, scales) in enumerate(tables.reshape(3, 2, -1)[kinds, :, :size]):
+        matrix = regressors.T * both[at] @ regressors + np.diag(ridge)
+        right = regressors.T * both[at] @ (values[at] - design[:, size]) + centres[at, :size]
+        slope = right - matrix @ rows[at, :size]
+        krylov = orth(np.column_stack([scales * slope, scales * (matrix @ (scales * slope))]))
+        best = krylov @ np.linalg.solve(krylov.T @ matrix @ krylov, krylov.T @ slope)
+        assert_allclose(moved[at, :size], rows[at, :size] + best, atol=2e-4)
+    errors, weights = values - moved @ design.T, weights * row_weights[:, None]
+    assert_allclose(pulls, (weights * errors).T @ moved, atol=2e-3)
+    assert energy == pytest.approx(row_weights @ np.sum(both * errors**2, axis=1), rel=1e-4)
+    assert_allclose(bends, np.sum(weights * (moved @ moves.T) ** 2, axis=0), rtol=1e-4)

@@ -83,7 +83,7 @@ def test_noisy_fits_are_as_good_as_by_sweeps(seed, noise, steps, monkeypatch):
 
     error, cover = error_and_cover()
     assert steps
-    monkeypatch.setattr(fix, "suits", lambda _: False)
+    monkeypatch.setattr(fix, "suits", lambda *_, **__: False)
     assert error < 1.02 * error_and_cover()[0]
     assert cover == pytest.approx(0.9, abs=0.015)
 

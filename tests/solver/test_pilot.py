@@ -27,8 +27,8 @@ def fit(X, seed, kind=RegularMatrixCompleter):
 @pytest.fixture(autouse=True)
 def pilots(monkeypatch):
     """Every test here has to go on from a pilot."""
-    taken, resumed = [], selection.resumed
-    monkeypatch.setattr(selection, "resumed", lambda *a, **k: taken.append(1) or resumed(*a, **k))
+    taken, resumed = [], selection.from_columns
+    monkeypatch.setattr(selection, "from_columns", lambda *a: taken.append(1) or resumed(*a))
     yield
     assert taken
 

@@ -80,8 +80,9 @@ def test_only_a_line_that_owns_a_direction_fails_the_test(rng):
     factors = rng.normal(size=(600, 4))
     factors[:, 3] = np.where(np.arange(600) == 11, 25, 0.01 * factors[:, 3])
     fit = started(rng.normal(size=(50, 600)), factors)[2]
-    assert np.flatnonzero(representative.test(fit.columns, True, 30)).tolist() == [11]
-    assert np.flatnonzero(representative.representative(fit.columns, 30) < 1).tolist() == [11]
+    weighted, plain = representative.leverages(fit, fit.columns)
+    assert np.flatnonzero(representative.test(fit.columns, weighted, 30)).tolist() == [11]
+    assert np.flatnonzero(representative.representative(plain, 30) < 1).tolist() == [11]
 
 
 def test_low_rank_distance(rng):

@@ -58,7 +58,7 @@ def test_a_sweep_follows_the_formulas(center, n_blocks, monkeypatch):
 
     swept = complete(fit)
     assert np.abs(means - fit.columns.means).max() > 0.01
-    assert_allclose(swept.rows.means, rows, atol=1e-10)
+    assert_allclose(np.vstack([block.means for block in swept.blocks.blocks]), rows, atol=1e-10)
     assert_allclose(swept.columns.means, means, atol=1e-10)
     assert_allclose(unpack(swept.covariances, 3), noise * strengths * inverses, atol=1e-10)
     assert_allclose(swept.columns.effective_dof, 3 - np.einsum("jab,jab->j", inverses, ridges))

@@ -55,10 +55,6 @@ def find_pattern(
     return Pattern(loadings, _count_terms(row_counts)), features
 
 
-def with_side_features(block: Block, features: np.ndarray) -> Block:
-    return replace(block, features=np.hstack([block.features, features[block.span]]))
-
-
 def with_pattern(block: Block, pattern: Pattern) -> Block:
     cells = block.observed
     first = block.features.shape[1]

@@ -5,14 +5,17 @@ The first feature is a constant; the others may be anything known about the line
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from ..._kernels.blocks import add_sums
+from ..._kernels.threads import run
 from ..._lowrank.noise import NOISE_FLOOR
 from ..._lowrank.packing import ROUNDING_FLOOR, matrix_root, packed_size, unpack
-from ..._lowrank.regression import regressors
+from ..._lowrank.regression import line_chunks, regressors
 from ..._lowrank.units import COARSE_ROUNDING, TINY
 
 # A few roundings of float64, which a transformed covariance gains so as to stay positive.
@@ -42,21 +45,40 @@ class LineSums(NamedTuple):
         weights: np.ndarray,
         counts: np.ndarray,
         spreads: tuple[np.ndarray, np.ndarray] | None,
+        has_variances: bool = False,
     ) -> "LineSums":
         """A line's weight times its packed covariance is the product of its two ``spreads``."""
         weights, totals = weights * (counts > 0), np.zeros((2, packed_size(means.shape[1])))
         both = np.concatenate([features, moved], axis=1)
         # Without its uncertainty, a line that has no cell to spare would only blur the prior.
-        is_thin = (spreads is None) & (counts <= means.shape[1])
+        is_thin = (spreads is None and not has_variances) & (counts <= means.shape[1])
         informs = weights * ~(is_thin & (2 * is_thin @ weights < weights.sum()))
-        both *= np.sqrt(informs)[:, None]
+        both *= np.sqrt(informs, dtype=both.dtype)[:, None]
         by_cell = np.concatenate([features[:, :1], means], axis=1)
-        by_cell *= np.sqrt(weights * counts)[:, None]
+        by_cell *= np.sqrt(weights * counts, dtype=both.dtype)[:, None]
         if spreads is not None:
             scales, inverses = spreads
             totals += (scales * [counts > 0, counts]).astype(inverses.dtype) @ inverses
         sums = int(np.count_nonzero(counts)), float(informs.sum())
-        return cls(*sums, both.T @ both, totals[0], by_cell.T @ by_cell, totals[1])
+        gram, cell_gram = ((part.T @ part).astype(float) for part in (both, by_cell))
+        return cls(*sums, gram, totals[0], cell_gram, totals[1])
+
+
+def line_sums(
+    features: np.ndarray,
+    means: np.ndarray,
+    coefficients: np.ndarray,
+    weights: np.ndarray,
+    counts: np.ndarray,
+) -> LineSums:
+    """Of lines without covariances, in the precision of their means."""
+
+    def of(at: slice) -> LineSums:
+        own = features[at].astype(means.dtype, copy=False)
+        moved = means[at] - own @ coefficients.astype(means.dtype)
+        return LineSums.of(own, means[at], moved, weights[at], counts[at], None, True)
+
+    return reduce(add_sums, run(of, line_chunks(len(means), 0)))
 
 
 @dataclass(frozen=True)

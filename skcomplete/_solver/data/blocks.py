@@ -48,6 +48,7 @@ class Block(RawBlock):
     tiles: list[Tile]
     features: np.ndarray  # what each row's prior mean is regressed on
     observed: Cells  # all that the caller gave, hidden or not, in the caller's units
+    means: np.ndarray  # each row's (offset, factors)
 
 
 def add_equations(tile: Tile, rows: Design, outliers: Cells, equations: np.ndarray) -> None:
@@ -56,7 +57,6 @@ def add_equations(tile: Tile, rows: Design, outliers: Cells, equations: np.ndarr
 
     def add(at: slice) -> None:
         part = by_column.span(at)
-        part = part.with_values(part.values.astype(np.float64, copy=False))
         rows.equations(part, part.weights_from(few.span(at)), equations[at])
 
     run(add, by_column.chunks)

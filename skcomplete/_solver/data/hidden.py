@@ -1,10 +1,12 @@
 """Put the cells in the solver's units, and keep a few of them from the sweeps."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.blocks import Blocks, RawBlock
+from ..._kernels.cells import Cells
 from ..._lowrank.units import Units
 from .blocks import Block, tiles_of
 
@@ -21,6 +23,9 @@ class Hidden(NamedTuple):
     columns: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+
+    def errors(self, blocks: Blocks[Block], column_means: np.ndarray) -> np.ndarray:
+        return np.concatenate(blocks.collect(_errors, self, column_means))
 
 
 def n_to_hide(n_cells: int, max_iter: int) -> int:
@@ -48,11 +53,35 @@ def _extent(block: RawBlock) -> tuple[int, int]:
 def _shown(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.ndarray]) -> Block:
     is_shown = np.ones(block.cells.size, bool)
     is_shown[positions[_extent(block)]] = False
-    cells = units.rescale(block.cells if is_shown.all() else block.cells.keep(is_shown))
-    return Block(block.first_row, cells, tiles_of(cells), np.ones((cells.n_rows, 1)), block.cells)
+    cells = _rescaled(
+        block.cells if is_shown.all() else block.cells.keep(is_shown), units, len(positions) > 1
+    )
+    ones = np.ones((cells.n_rows, 1))
+    return Block(block.first_row, cells, tiles_of(cells), ones, block.cells, 0 * ones)
+
+
+def with_all_cells(block: Block, units: Units) -> Block:
+    cells = _rescaled(block.observed, units, block.cells.values.dtype == np.float32)
+    return replace(block, cells=cells, tiles=tiles_of(cells))
+
+
+def _rescaled(cells: Cells, units: Units, is_large: bool) -> Cells:
+    """A large matrix stays in float32 if it came so."""
+    rescaled = units.rescale(cells)
+    if is_large and cells.values.dtype == np.float32:
+        return rescaled.with_values(rescaled.values.astype(np.float32))
+    return rescaled
 
 
 def _hidden(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.ndarray]) -> Hidden:
     cells = units.rescale(block.cells.pick(positions[_extent(block)]))
     weights = cells.weights_times(np.ones(cells.size))
     return Hidden(block.first_row + cells.cell_rows(), cells.indices, cells.values, weights)
+
+
+def _errors(block: Block, hidden: Hidden, column_means: np.ndarray) -> np.ndarray:
+    at = slice(*np.searchsorted(hidden.rows, [block.span.start, block.span.stop]))
+    rows = block.means.take(hidden.rows[at] - block.first_row, axis=0)
+    columns = column_means.take(hidden.columns[at], axis=0)
+    products = np.einsum("ij,ij->i", rows[:, 1:], columns[:, 1:])
+    return hidden.values[at] - products - rows[:, 0] - columns[:, 0]

@@ -6,7 +6,7 @@ learned along the way, so the ridge suits noisy data and vanishes on exact data.
 
 from dataclasses import replace
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,12 +22,14 @@ from ..._lowrank.regression import Design, Solved, line_chunks, regress
 from ..bayes.prior import LineSums
 from ..data.blocks import Block, Tile, add_equations, column_equations
 from ..fit import Fit, Lines
+from .light import light_sweep, suits
+
+Side = TypeVar("Side", bound=Lines)
 
 
 class _Regressed(NamedTuple):
     """Runs of lines. Adding two joins them."""
 
-    means: list[np.ndarray]
     effective_dof: list[np.ndarray]
     unknown: list[np.ndarray]
 
@@ -39,37 +41,48 @@ class _Regressed(NamedTuple):
         assert solved.inverses is not None
         unknown = solved.strengths * (solved.inverses @ pack_for_trace(moments))
         dof = solved.effective_dof(ridge, counts, True)
-        return cls([solved.means], [dof], [np.maximum(unknown, 0)])
+        return cls([dof], [np.maximum(unknown, 0)])
 
-    def written_to(self, side: Lines, fit: Fit) -> Lines:
+    def written_to(self, side: Side, fit: Fit) -> Side:
         """Covariances allow for what a line's cells leave open. Without them, its weight has to."""
-        means, dof, unknown = map(np.concatenate, self)
+        dof, unknown = map(np.concatenate, self)
         if not fit.point_estimates:
             unknown = fit.noise * dof / np.maximum(side.counts, 1)
-        return replace(side, means=means, effective_dof=dof, unknown=unknown)
+        return replace(side, effective_dof=dof, unknown=unknown)
 
 
-def complete(fit: Fit) -> Fit:
+def complete(fit: Fit, in_full: bool = False) -> Fit:
     """One sweep."""
+    if suits(fit) and not in_full:
+        return light_sweep(fit)
+    if fit.is_light and fit.is_large:
+        fit = with_covariances(fit)
     frozen, prior = fit.frozen(), fit.rows.prior
     given = prior.coefficients, fit.noise * fit.columns.prior.moments(fit.center), fit.rows.weights
-    rows, sums, equations = fit.blocks.sum(_sweep_block, frozen, *given, fit.outliers)
+    blocks, found = fit.origin.update(_sweep_block, frozen, *given, fit.outliers)
+    rows, sums, equations = found
     prior = prior.learn(sums, frozen.ridge / fit.noise, fit.center)
     fit = _regress_columns(fit, equations)
-    return replace(fit, rows=replace(rows.written_to(fit.rows, fit), prior=prior))
+    return replace(fit, blocks=blocks, rows=replace(rows.written_to(fit.rows, fit), prior=prior))
 
 
 def with_rows(fit: Fit, limit: float) -> Fit:
     """Find the rows from columns that were fitted without them."""
+    if suits(fit):
+        blocks = fit.blocks.map(_at_prior, fit.rows.prior.coefficients.astype(np.float32))
+        return light_sweep(replace(fit, blocks=blocks), moves_columns=False)
     given = fit.rows.prior.coefficients, fit.noise * fit.columns.prior.moments(fit.center)
-    rows = fit.blocks.sum(_robust_rows, fit.frozen(), *given, limit)
-    return replace(fit, rows=rows.written_to(fit.rows, fit))
+    blocks, rows = fit.blocks.update(_robust_rows, fit.frozen(), *given, limit)
+    return replace(fit, blocks=blocks, rows=rows.written_to(fit.rows, fit))
+
+
+def _at_prior(block: Block, coefficients: np.ndarray) -> Block:
+    return replace(block, means=block.features @ coefficients)
 
 
 def with_covariances(fit: Fit) -> Fit:
     """The columns', on the rows as they are. They need no more than float32."""
-    rows = Frozen(fit.rows.means, None, fit.rows.weights, fit.row_ridge(), fit.noise, fit.center)
-    equations = fit.blocks.sum(_equations_on, rows, fit.outliers)
+    equations = fit.blocks.sum(_equations_on, fit.rows.weights, fit.center, fit.outliers)
     return replace(fit, covariances=_regress_columns(fit, equations).covariances)
 
 
@@ -80,13 +93,14 @@ def _sweep_block(
     moments: np.ndarray,
     weights: np.ndarray,
     outliers: Cells,
-) -> tuple[_Regressed, LineSums, np.ndarray]:
+) -> tuple[Block, tuple[_Regressed, LineSums, np.ndarray]]:
     """Regress a block's rows, and sum their part of each column's equations, tile by tile."""
     size, dtype, uncertain = len(frozen.ridge), frozen.dtype, frozen.design.table is not None
     longest = max(tile.cells.n_rows for tile in block.tiles)
     rows = Design.empty(longest, size, frozen.center, dtype, uncertain)
     equations = aligned(block.cells.n_columns, packed_size(size + 1), dtype)
     weights, outliers = weights[block.span], outliers.span(block.span)
+    means = np.empty((block.cells.n_rows, size))
 
     def solve_rows(tile: Tile, at: slice) -> tuple[_Regressed, LineSums]:
         cells, features = tile.cells.span(at), block.features[tile.rows][at]
@@ -95,6 +109,7 @@ def _sweep_block(
         solved = regress(equations, frozen.ridge, features @ coefficients, True)
         assert solved.inverses is not None
         scales, counts = np.full(len(own), frozen.noise), cells.effective_counts
+        means[tile.rows][at] = solved.means
         rows.fill(at, solved.means, own, solved.inverses, scales)
         spreads = (scales, solved.inverses) if uncertain else None
         sums = LineSums.of(features, solved.means, solved.moved, own, counts, spreads)
@@ -105,25 +120,24 @@ def _sweep_block(
     for tile in block.tiles:
         found += run(partial(solve_rows, tile), tile.cells.chunks)
         add_equations(tile, rows, outliers, equations)
-    return *reduce(add_sums, found), equations
+    return replace(block, means=means), (*reduce(add_sums, found), equations)
 
 
 def _robust_rows(
     block: Block, frozen: Frozen, coefficients: np.ndarray, moments: np.ndarray, limit: float
-) -> _Regressed:
-    def of(tile: Tile) -> _Regressed:
+) -> tuple[Block, _Regressed]:
+    def of(tile: Tile) -> tuple[list[np.ndarray], _Regressed]:
         prior_means = block.features[tile.rows] @ coefficients
         solved, _ = regress_robustly(tile.cells, frozen, prior_means, True, limit)
-        return _Regressed.of(solved, tile.cells.counts, frozen.ridge, moments)
+        return [solved.means], _Regressed.of(solved, tile.cells.counts, frozen.ridge, moments)
 
-    return reduce(add_sums, map(of, block.tiles))
+    means, found = reduce(add_sums, map(of, block.tiles))
+    return replace(block, means=np.vstack(means)), found
 
 
-def _equations_on(block: Block, rows: Frozen, outliers: Cells) -> np.ndarray:
-    means, weights = rows.means[block.span], rows.weights[block.span]
-    return column_equations(
-        block, Design.of(means, None, weights, rows.center, np.float32), outliers
-    )
+def _equations_on(block: Block, weights: np.ndarray, center: bool, outliers: Cells) -> np.ndarray:
+    rows = Design.of(block.means, None, weights[block.span], center, np.float32)
+    return column_equations(block, rows, outliers)
 
 
 def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
@@ -131,6 +145,7 @@ def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
     strengths = column_strengths(columns.weights)
     moments = fit.noise * fit.rows.prior.moments(fit.center)
     covariances = np.empty((len(strengths), packed_size(len(ridge))), dtype)
+    means = np.empty_like(columns.means)
 
     def solve_columns(at: slice) -> tuple[_Regressed, LineSums]:
         features, counts = fit.features[at], columns.counts[at]
@@ -140,7 +155,7 @@ def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
         )
         solved = regress(equations[at], ridge, prior_means, True, strengths[at])
         assert solved.inverses is not None
-        scales = (fit.noise * solved.strengths).astype(dtype)
+        means[at], scales = solved.means, (fit.noise * solved.strengths).astype(dtype)
         np.multiply(solved.inverses, scales[:, None], out=covariances[at])
         spreads = None if fit.point_estimates else (weights, covariances[at])
         sums = LineSums.of(features, solved.means, solved.moved, weights, counts, spreads)
@@ -148,5 +163,5 @@ def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
 
     found, sums = reduce(add_sums, run(solve_columns, line_chunks(*columns.means.shape)))
     prior = columns.prior.learn(sums, ridge / fit.noise, fit.center)
-    columns = replace(found.written_to(columns, fit), prior=prior)
+    columns = replace(found.written_to(columns, fit), means=means, prior=prior)
     return replace(fit, columns=columns, covariances=covariances)

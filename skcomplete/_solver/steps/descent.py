@@ -9,15 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..._kernels.cells import Cells
+from ..._lowrank.frozen import Frozen
 from ..._lowrank.outliers import GROSS
 from ..._lowrank.units import MIN_RESIDUAL, TINY
 from ..bayes.pattern import find_pattern, with_pattern
+from ..data.blocks import Block
 from ..fit import Fit
 from ..problem import Problem
 from ..settings import MAX_AUTO_RANK, Settings, draw_seed
 from .power import Operator, Part, count_scales, power, times
 from .rank import MIN_TOL, TRIAL_RANK, Directions, grow, is_worth_seeking, search_level
-from .residuals import Residual, residuals
+from .residuals import residual, residual_columns
 
 # How far a squared singular value must exceed the flat level, which is itself random.
 MARGIN = 1.15
@@ -41,7 +43,7 @@ def descent(problem: Problem, settings: Settings, fit: Fit) -> Fit:
             problem.progress.on_growth(fit.rank)
         fit = fit.with_step("descent")
     # The pattern only helps a fit that noise leaves uncertain.
-    has_met_noise = fit.search.is_filled or (room <= 0 and not fit.point_estimates)
+    has_met_noise = fit.search.filled_at < np.inf or (room <= 0 and not fit.point_estimates)
     if has_met_noise and settings.use_pattern and not fit.pattern and not fit.links:
         fit = _with_pattern(problem, fit)
     return fit
@@ -55,11 +57,8 @@ def _grown(problem: Problem, fit: Fit, asked: int, room: int) -> Fit:
     """
     found = _directions(problem, fit, room) if fit.is_slow else None
     if not (found and found.n_short) and fit.misfit > max(2 * fit.residual**2, MIN_RESIDUAL**2):
-        rows, columns = (replace(side, weights=np.ones(len(side.means))) for side in fit.sides)
         level = replace(
-            fit,
-            rows=rows,
-            columns=columns,
+            fit.with_sides(weights=map(np.ones, fit.blocks.shape)),
             residual=fit.misfit**0.5,
             noise=fit.misfit,
             limit=max(fit.limit, GROSS * fit.misfit),
@@ -75,7 +74,7 @@ def _directions(problem: Problem, fit: Fit, room: int) -> Directions:
     """While all candidates stand out, look at more, unless regions have directions of their own."""
     (rows, columns), rng = fit.sides, problem.rng
     given = np.sqrt(rows.weights) / fit.residual, count_scales(rows.counts), fit.outliers
-    blocks = residuals(fit, columns.weights).map(_standardised, *given)
+    blocks = fit.blocks.map(_standardised, residual_columns(fit, columns.weights), *given)
     operator = Operator(blocks, count_scales(columns.counts), -CLIP, CLIP)
 
     width = WIDTH if min(room, TRIAL_RANK - fit.rank) < WIDTH else 2 * WIDTH
@@ -98,10 +97,11 @@ def _directions(problem: Problem, fit: Fit, room: int) -> Directions:
 
 
 def _standardised(
-    part: Residual, factors: np.ndarray, row_scales: np.ndarray, outliers: Cells
+    block: Block, columns: Frozen, factors: np.ndarray, row_scales: np.ndarray, outliers: Cells
 ) -> Part:
-    cells, span = part.block.cells, part.block.span
-    values = part.values * np.repeat(factors[span].astype(np.float32), cells.counts)
+    cells, span = block.cells, block.span
+    values = residual(block, columns).values
+    values *= np.repeat(factors[span].astype(np.float32), cells.counts)
     if len(weights := cells.weights_from(outliers.span(span))):
         values *= np.sqrt(weights)
     return Part(cells, values, row_scales[span].copy())
@@ -118,13 +118,10 @@ def _step_sums(part: Part, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 def _with_pattern(problem: Problem, fit: Fit) -> Fit:
     pattern, features = find_pattern(fit.blocks, fit.scaling.counts, problem.rng)
-    rows, columns = (replace(s, prior=s.prior.with_features(features.shape[1])) for s in fit.sides)
+    fit = fit.with_blocks(fit.blocks.map(with_pattern, pattern))
     return replace(
-        fit,
-        blocks=fit.blocks.map(with_pattern, pattern),
-        rows=rows,
-        columns=columns,
+        fit.with_sides(prior=[side.prior.with_features(features.shape[1]) for side in fit.sides]),
         features=np.hstack([fit.features, features]),
         pattern=pattern,
-        search=fit.search._replace(age=0),
+        search=fit.search._replace(age=0) if fit.stop else fit.search,
     )

@@ -23,11 +23,11 @@ class Extrapolation:
         parts = [fit.columns.means, fit.rows.prior.coefficients, fit.columns.prior.coefficients]
         ends = np.cumsum([len(part) for part in parts[:-1]])
         means, *coefficients = np.split(self._mixed(np.vstack(parts), step), ends)
-        rows, columns = (
-            replace(side, prior=replace(side.prior, coefficients=own))
-            for side, own in zip(fit.sides, coefficients, strict=True)
+        priors = (
+            replace(s.prior, coefficients=own)
+            for s, own in zip(fit.sides, coefficients, strict=True)
         )
-        return replace(fit, rows=rows, columns=replace(columns, means=means))
+        return replace(fit, columns=replace(fit.columns, means=means)).with_sides(prior=priors)
 
     def _mixed(self, result: np.ndarray, step: np.ndarray) -> np.ndarray:
         step = step.ravel()

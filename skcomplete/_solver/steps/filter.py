@@ -13,7 +13,7 @@ from ..._lowrank.units import MIN_NOISE, TINY
 from ..data.lines import ROWS
 from ..fit import Fit
 from ..settings import Settings
-from .representative import quantile_by_cell, representative, test
+from .representative import leverages, quantile_by_cell, representative, test
 from .residuals import Residual
 
 # No line weighs more, or a constant one would take the fit over.
@@ -32,7 +32,8 @@ def filter_lines(
     added. No square counts for more than the last limit, and the lines that it crosses count by
     their weights, with their own variances taken off.
     """
-    tests = [test(side, fit.center, settings.mu) for side in fit.sides]
+    found = [leverages(fit, side) for side in fit.sides]
+    tests = [test(side, own[0], settings.mu) for side, own in zip(fit.sides, found, strict=True)]
     weights = [side.weights for side in fit.sides]
     least = np.log(max(settings.plain_variance, MIN_NOISE)) - 1
     for at, side in enumerate(fit.sides):  # in turn, or both would take the blame for one region
@@ -49,7 +50,7 @@ def filter_lines(
         over = excess_logs(logs + tests[at], counts, typical)
         # Garbage has to end up quieter than the noise, or it would earn a direction of its own.
         over += np.clip(over - 1, 0, 2)
-        most = np.minimum(representative(side, settings.mu), MAX_WEIGHT)
+        most = np.minimum(representative(found[at][1], settings.mu), MAX_WEIGHT)
         weights[at] = np.maximum(np.minimum(np.exp(-over), most), TINY)
     return weights, typical
 

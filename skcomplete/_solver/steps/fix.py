@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._kernels.blocks import BLOCK_CELLS
 from ..._lowrank.units import MIN_RESIDUAL
 from ..axes import on_principal_axes
 from ..fit import Fit, Stop
@@ -57,7 +58,9 @@ def _sweep(problem: Problem, settings: Settings, fit: Fit, tries_step: bool) -> 
     swept = swept and weigh(problem, settings, swept)
     took_step = swept is not None and swept.residual < fit.residual
     if swept is None or not took_step:
-        swept = weigh(problem, settings, complete(fit.with_precision()))
+        # The last sweeps are full ones, which are a little more accurate, unless that takes long.
+        is_last = problem.check is None and fit.blocks.size < BLOCK_CELLS
+        swept = weigh(problem, settings, complete(fit.with_precision(), is_last))
     if not np.isfinite(swept.noise):
         raise np.linalg.LinAlgError("A sweep gave values that are not finite.")
     search, is_slow = (

@@ -13,17 +13,17 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._kernels.cells import NO_WEIGHTS, Cells
 from ..._kernels.jacobian import pull_back
-from ..._kernels.simd import aligned, padded
+from ..._kernels.simd import aligned_like, padded, row_type
 from ..._kernels.threads import run
+from ..._lowrank.frozen import Frozen
 from ..._lowrank.regression import regressors
-from ..bayes.prior import LineSums
+from ..bayes.prior import LineSums, line_sums
 from ..data.blocks import Block
-from ..fit import NEGLIGIBLE_NOISE, Fit, Lines
-from .residuals import Residual, residuals
+from ..fit import NEGLIGIBLE_NOISE, Fit
+from .residuals import residual, residual_columns
 
 # Lines are long from about 80 cells each way. Shorter ones differ too much from the mean one.
 LONG_LINES = 0.025
@@ -48,106 +48,157 @@ def suits(fit: Fit, is_new: bool) -> bool:
     return bool(fit.rank and fit.energies.min() > least)
 
 
+class _Side(NamedTuple):
+    """Some lines' part in conjugate gradients, with unknowns times the root of their count."""
+
+    regressors: np.ndarray  # white, and times the root of their weight
+    scales: np.ndarray
+    solution: np.ndarray
+    gradient: np.ndarray
+    direction: np.ndarray
+    product: np.ndarray
+
+    @classmethod
+    def of(cls, design: np.ndarray, weights: np.ndarray, counts: np.ndarray) -> "_Side":
+        table = padded(design * np.sqrt(weights)[:, None], np.float32)
+        scales = (np.maximum(counts, 1) ** -0.5).astype(np.float32)[:, None]
+        return cls(table, scales, *[np.zeros_like(table)] * 4)
+
+    def advanced(self, length: float, turn: float) -> "_Side":
+        gradient = self.gradient - length * self.product
+        solution, direction = (
+            self.solution + length * self.direction,
+            gradient + turn * self.direction,
+        )
+        return self._replace(solution=solution, gradient=gradient, direction=direction)
+
+    def moves(self) -> np.ndarray:
+        moves = aligned_like(self.direction, zero=False)
+        return np.multiply(self.direction, self.scales, out=moves)
+
+    def with_pulls(self, pulls: np.ndarray) -> tuple["_Side", np.ndarray]:
+        """Also returns the sums that decide the next length and turn."""
+        product, gradient = pulls * self.scales, self.gradient
+        pairs = (
+            (gradient, gradient),
+            (self.direction, product),
+            (gradient, product),
+            (product, product),
+        )
+        return self._replace(product=product), np.array([np.vdot(*pair) for pair in pairs], float)
+
+
 class _Part(NamedTuple):
-    residual: Residual
+    block: Block
+    residuals: np.ndarray
     weights: np.ndarray  # the cells'
-    rows: np.ndarray  # their regressors: white, and times the root of their weight
+    rows: _Side
 
 
 def gauss_newton(fit: Fit, tol: float) -> Fit | None:
     """One step; None if conjugate gradients do not converge."""
-    whitenings = [np.linalg.inv(fit.regressor_root(side)).T for side in fit.sides]
-    roots, n_rows = [np.sqrt(side.weights)[:, None] for side in fit.sides], len(fit.rows.means)
-    rows, columns = (
-        padded(regressors(side.means, fit.center) @ whitening * root, np.float32)
-        for side, whitening, root in zip(fit.sides, whitenings, roots, strict=True)
+    of_rows, of_columns = (np.linalg.inv(fit.regressor_root(side)).T for side in fit.sides)
+    unit, lines = fit.noise**0.5, fit.columns
+    columns = _Side.of(
+        regressors(lines.means, fit.center) @ of_columns, lines.weights, lines.n_sound
     )
-    parts = residuals(fit, fit.columns.weights).map(_part, rows, fit.outliers)
-    counts = np.append(fit.rows.n_sound, fit.columns.n_sound)
-    scales, unit = (np.maximum(counts, 1) ** -0.5).astype(np.float32)[:, None], fit.noise**0.5
-    moves = aligned(len(counts), rows.shape[1], np.float32)
-
-    def pull(factors: np.ndarray) -> np.ndarray:
-        by_row, by_column = parts.sum(_pull_back, factors, columns, moves[:n_rows], moves[n_rows:])
-        pulls = np.vstack([*by_row, by_column])
-        return np.multiply(pulls, scales, out=pulls).ravel()
-
-    def product(direction: np.ndarray) -> np.ndarray:
-        np.multiply(direction.reshape(moves.shape), scales, out=moves)
-        return pull(NO_WEIGHTS)
+    given = of_rows, fit.center, unit, fit.rows.weights, fit.rows.n_sound, fit.outliers
+    parts = fit.blocks.map(_part, residual_columns(fit, lines.weights), *given)
 
     # What the step leaves undone need be no less than what its linearisation gets wrong.
     forcing = np.clip(np.sqrt(fit.noise / fit.energies.min() / fit.rank), MIN_FORCING, MAX_FORCING)
-    solution, has_failed = cg(
-        LinearOperator((moves.size, moves.size), product, dtype=np.float32),
-        pull((roots[0][:, 0] / unit).astype(np.float32)),
-        rtol=forcing,
-        atol=tol / unit / 2 * np.sqrt(fit.rows.counts.sum()),
-        maxiter=MAX_PRODUCTS,
-    )
-    if has_failed:
+    goal, length, turn = (tol / unit / 2) ** 2 * fit.rows.counts.sum(), 0.0, 0.0
+    for n_done in range(MAX_PRODUCTS):
+        columns = columns.advanced(length, turn)
+        parts, found = parts.update(_pull_back, columns.regressors, columns.moves(), length, turn)
+        pulls, sums = found
+        columns, own = columns.with_pulls(pulls)
+        size, bend, cross, square = map(float, sums + own)
+        if n_done == 0:  # that product was the gradient
+            goal, length = max(goal, forcing**2 * square), -1.0
+            if square > goal:
+                continue
+            break
+        if not bend > 0:
+            return None
+        length = size / bend
+        left = size - 2 * length * cross + length**2 * square
+        if left <= goal:
+            break
+        turn = left / size
+    else:
         return None
-    steps = np.split((solution.reshape(moves.shape) * scales)[:, : fit.rank + 1], [n_rows])
-    for_rows, for_columns = (
-        side.means + step @ whitening.T * (unit / root)
-        for side, step, whitening, root in zip(
-            fit.sides, steps, whitenings[::-1], roots, strict=True
-        )
+
+    given_rows = of_columns.T * unit, fit.rows.prior.coefficients, fit.rows.weights
+    blocks, row_sums = parts.update(_moved_rows, length, *given_rows)
+    means = lines.means + _step(columns, length, of_rows.T * unit, lines.weights)
+    both = (
+        row_sums,
+        line_sums(fit.features, means, lines.prior.coefficients, lines.weights, lines.counts),
     )
-    sums = fit.blocks.sum(_row_sums, for_rows, fit.rows.prior.coefficients, fit.rows.weights)
-    moved = for_columns - fit.features @ fit.columns.prior.coefficients
-    own = LineSums.of(
-        fit.features, for_columns, moved, fit.columns.weights, fit.columns.counts, None
+    same, size = np.eye(fit.rank + 1), fit.rank + fit.center
+    fit = replace(fit, blocks=blocks, columns=replace(lines, means=means), covariances=None)
+    return replace(fit, point_estimates=True).with_sides(
+        prior=[
+            s.prior.learn(own, same, fit.center) for s, own in zip(fit.sides, both, strict=True)
+        ],
+        effective_dof=[np.minimum(side.counts, size) for side in fit.sides],
+        unknown=map(np.zeros, blocks.shape),
     )
-    fit = replace(fit, rows=_moved(fit, fit.rows, for_rows, sums))
-    fit = replace(fit, columns=_moved(fit, fit.columns, for_columns, own))
-    return replace(fit, covariances=None, point_estimates=True)
 
 
-def _moved(fit: Fit, side: Lines, means: np.ndarray, sums: LineSums) -> Lines:
-    dof = np.minimum(side.counts, fit.rank + fit.center)
-    prior = side.prior.learn(sums, np.eye(fit.rank + 1), fit.center)
-    return replace(side, means=means, prior=prior, effective_dof=dof, unknown=np.zeros(len(dof)))
+def _step(side: _Side, length: float, back: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    solution = (side.solution + length * side.direction) * side.scales
+    return solution[:, : len(back)] @ back / np.sqrt(weights)[:, None]
 
 
-def _row_sums(
-    block: Block, means: np.ndarray, coefficients: np.ndarray, weights: np.ndarray
-) -> LineSums:
-    means, weights, features = means[block.span], weights[block.span], block.features
-    moved = means - features @ coefficients
-    return LineSums.of(features, means, moved, weights, block.cells.counts, None)
+def _moved_rows(
+    part: _Part, length: float, back: np.ndarray, coefficients: np.ndarray, weights: np.ndarray
+) -> tuple[Block, LineSums]:
+    block = part.block
+    means = block.means + _step(part.rows, length, back, weights[block.span])
+    given = block.features, means, coefficients, weights[block.span], block.cells.counts
+    return replace(block, means=means), line_sums(*given)
 
 
-def _part(residual: Residual, rows: np.ndarray, outliers: Cells) -> _Part:
-    span, cells = residual.block.span, residual.block.cells
+def _part(
+    block: Block,
+    columns: Frozen,
+    whitening: np.ndarray,
+    center: bool,
+    unit: float,
+    weights: np.ndarray,
+    counts: np.ndarray,
+    outliers: Cells,
+) -> _Part:
+    span, cells, values = block.span, block.cells, residual(block, columns).values
+    values *= np.repeat((np.sqrt(weights[span]) / unit).astype(np.float32), cells.counts)
     if len(cells.weights):
-        residual = residual._replace(values=residual.values / np.sqrt(cells.shares))
-    return _Part(residual, cells.weights_from(outliers.span(span)), padded(rows[span], np.float32))
+        values /= np.sqrt(cells.shares)
+    rows = _Side.of(regressors(block.means, center) @ whitening, weights[span], counts[span])
+    return _Part(block, values, cells.weights_from(outliers.span(span)), rows)
 
 
 def _pull_back(
-    part: _Part,
-    factors: np.ndarray,
-    columns: np.ndarray,
-    row_moves: np.ndarray,
-    column_moves: np.ndarray,
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """J' times the residuals, each by its row's factor; or without factors, J'J times the moves."""
-    block, by_row = part.residual.block, aligned(len(part.rows), columns.shape[1], np.float32)
-    panel, cells = PANEL_BYTES // columns[0].nbytes, block.cells
+    part: _Part, columns: np.ndarray, column_moves: np.ndarray, length: float, turn: float
+) -> tuple[_Part, tuple[np.ndarray, np.ndarray]]:
+    """J'J times the next direction; or before the first has a length, J' times the residuals."""
+    rows, cells = part.rows.advanced(length, turn), part.block.cells
+    moves, by_row = rows.moves(), aligned_like(rows.regressors)
+    panel = PANEL_BYTES // columns[0].nbytes
     if cells.size * panel < MIN_RUN * cells.n_rows * cells.n_columns:
         panel = cells.n_columns
 
-    def pull(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
-        (at, (indptr, indices, values, _)), by_column = (
-            span,
-            aligned(len(columns), columns.shape[1], np.float32),
+    def pull(at: slice) -> np.ndarray:
+        indptr, by_column = (
+            cells.indptr[at.start : at.stop + 1],
+            aligned_like(columns),
         )
-        given = part.weights, values if len(factors) else NO_WEIGHTS, factors[block.span][at]
-        tables = part.rows[at], row_moves[block.span][at], columns, column_moves
-        pull_back(
-            indptr, indices, *given, *tables, panel, indptr[:-1].copy(), by_row[at], by_column
-        )
+        given = indptr, cells.indices, part.weights, NO_WEIGHTS if length else part.residuals
+        tables = rows.regressors[at], moves[at], columns, column_moves, row_type(columns)
+        pull_back(*given, *tables, panel, indptr[:-1].copy(), by_row[at], by_column)
         return by_column
 
-    return [by_row], reduce(np.add, run(pull, part.residual.spans()))
+    by_column = reduce(np.add, run(pull, cells.scatter_chunks))
+    rows, sums = rows.with_pulls(by_row)
+    return part._replace(rows=rows), (by_column, sums)

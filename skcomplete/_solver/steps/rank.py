@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._lowrank.packing import packed_size
 from ..axes import principal_axes, rotate
+from ..data.blocks import Block
 from ..fit import Fit
 from ..settings import Settings
 
@@ -31,7 +32,7 @@ MAX_EXPLAINED = 0.75
 # energy, which is this times the default `beta`. A new one has a burn-in to grow past that.
 BULK_EDGE, BURN_IN = 6.0, 5
 # Real data fades into the noise, and its faint directions are worth keeping. Where the
-# spectrum instead drops to the bulk by this factor, the faint ones only fit noise.
+# spectrum drops by this factor, to the edge or to twice the faint ones, those only fit noise.
 GAP = 10.0
 # Left to itself, the basis can drift until it overflows. It is reset after this many sweeps.
 SWEEPS_PER_ROTATION = 20
@@ -66,12 +67,9 @@ def grow(fit: Fit, found: Directions, asked: int, room: int) -> Fit:
     )
     if n_new == 0:
         return replace(fit, search=search)
-    factors = np.zeros((len(fit.rows.means), n_new)), found.factors[:, :n_new]
     variances = found.shares[:n_new] * fit.residual**2, np.ones(n_new)
-    rows, columns = (
-        replace(side, means=np.hstack([side.means, new]), prior=side.prior.with_directions(own))
-        for side, new, own in zip(fit.sides, factors, variances, strict=True)
-    )
+    priors = [s.prior.with_directions(own) for s, own in zip(fit.sides, variances, strict=True)]
+    columns = replace(fit.columns, means=np.hstack([fit.columns.means, found.factors[:, :n_new]]))
     if (covariances := fit.covariances) is not None:
         n_entries = packed_size(fit.rank + 1 + n_new) - covariances.shape[1]
         covariances = np.pad(covariances, ((0, 0), (0, n_entries)))
@@ -79,9 +77,14 @@ def grow(fit: Fit, found: Directions, asked: int, room: int) -> Fit:
         noise * (1 - min(explained, MAX_EXPLAINED)),
         search._replace(is_filled=is_filled, age=0),
     )
+    fit = replace(fit, blocks=fit.blocks.map(_widened, n_new), columns=columns)
     return replace(
-        fit, rows=rows, columns=columns, covariances=covariances, noise=noise, search=search
+        fit.with_sides(prior=priors), covariances=covariances, noise=noise, search=search
     )
+
+
+def _widened(block: Block, n_new: int) -> Block:
+    return replace(block, means=np.pad(block.means, ((0, 0), (0, n_new))))
 
 
 def prune(settings: Settings, fit: Fit) -> tuple[Fit, bool]:
@@ -94,7 +97,8 @@ def prune(settings: Settings, fit: Fit) -> tuple[Fit, bool]:
     axes, edge = principal_axes(fit), BULK_EDGE * settings.beta * fit.noise_energy
     kept = axes.energies > max(settings.beta**2 * fit.noise_energy, settings.tol**2)
     clear, burnt_in = axes.energies > edge, fit.search.age >= BURN_IN
-    if burnt_in and GAP * edge < axes.energies[clear].min(initial=np.inf) < np.inf:
+    bulk = axes.energies[~clear].max(initial=0)
+    if burnt_in and GAP * min(edge, 2 * bulk) < axes.energies[clear].min(initial=np.inf) < np.inf:
         kept &= clear
     is_stable = bool(kept.all() and (burnt_in or clear.all()))
     if kept.all() and fit.search.age % SWEEPS_PER_ROTATION:

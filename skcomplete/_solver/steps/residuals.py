@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks
 from ..._lowrank.frozen import Frozen
 from ..data.blocks import Block
 from ..fit import Fit
@@ -23,12 +22,11 @@ class Residual(NamedTuple):
         ]
 
 
-def residuals(fit: Fit, column_weights: np.ndarray) -> Blocks[Residual]:
-    """Each is times the root of its column's weight, and of its own share."""
+def residual_columns(fit: Fit, weights: np.ndarray) -> Frozen:
+    """For `residual`, which is times the root of these weights, and of each cell's own share."""
     ridge, means = np.zeros((0, 0)), fit.columns.means
-    columns = Frozen(means, None, column_weights, ridge, fit.noise, fit.center, fit.dtype)
-    return fit.blocks.map(_residual, fit.rows.means, columns)
+    return Frozen(means, None, weights, ridge, fit.noise, fit.center, fit.dtype)
 
 
-def _residual(block: Block, rows: np.ndarray, columns: Frozen) -> Residual:
-    return Residual(block, columns.design.residuals(block.cells, rows[block.span]))
+def residual(block: Block, columns: Frozen) -> Residual:
+    return Residual(block, columns.design.residuals(block.cells, block.means))

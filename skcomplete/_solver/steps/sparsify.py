@@ -15,11 +15,9 @@ from .residuals import Residual
 def sparsify(fit: Fit, parts: Blocks[Residual], weights: list[np.ndarray], limit: float) -> Fit:
     """The fit with these weights for its lines, and with those that follow for its cells."""
     outliers, by_row, by_column = parts.sum(_weigh_cells, weights[0], weights[1], limit)
-    rows, columns = (
-        replace(side, weights=own, n_sound=sums[:, 0], energies=sums[:, 1])
-        for side, own, sums in zip(fit.sides, weights, (np.vstack(by_row), by_column), strict=True)
-    )
-    return replace(fit, rows=rows, columns=columns, outliers=stack(outliers), limit=limit)
+    n_sound, energies = zip(np.vstack(by_row).T, by_column.T, strict=True)
+    fit = fit.with_sides(weights=weights, n_sound=n_sound, energies=energies)
+    return replace(fit, outliers=stack(outliers), limit=limit)
 
 
 def _weigh_cells(

@@ -15,6 +15,7 @@ MIN_SWEEPS = 3
 STATIONARY, PATIENCE = 3e-5, 30
 # While cells are hidden, progress is judged by them, and this share and a burn-in suffice.
 # A plain fit keeps to that afterwards, so as not to overfit beyond the point that was checked.
+# Light sweeps keep to the share, since their cells are many and few were hidden.
 ROUGHLY_STATIONARY = 1e-3
 
 
@@ -34,6 +35,7 @@ class Stopping:
         is_rough, is_old = check or self.settings.plain_variance, fit.search.age >= MIN_SWEEPS
         self.levels.append(fit.error if is_rough else fit.noise)
         share, patience = (ROUGHLY_STATIONARY, BURN_IN) if is_rough else (STATIONARY, PATIENCE)
+        share = ROUGHLY_STATIONARY if fit.is_light else share
         if _has_structure(self.problem, fit):
             return Stop.STRUCTURED
         if fit.residual <= tol and not _has_laggards(before, fit, ends_steps):
@@ -64,6 +66,6 @@ def _has_laggards(before: Fit, fit: Fit, may_all_lag: bool) -> bool:
 def _has_structure(problem: Problem, fit: Fit) -> bool:
     """Weak links part the factors, so they matter only if the factors do."""
     test, check = problem.structure, problem.check
-    if not test or problem.progress.sweeps_left <= 1 or (check and check.gains_little(fit)):
+    if not test or problem.progress.sweeps_left <= 1:
         return False
-    return test.matters(fit.noise, fit.energies.sum())
+    return test.matters(fit.noise, fit.energies.sum()) and not (check and check.gains_little(fit))

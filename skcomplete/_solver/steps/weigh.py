@@ -11,20 +11,26 @@ from ..fit import Fit
 from ..problem import Problem
 from ..settings import Settings
 from .filter import filter_lines
-from .residuals import residuals
+from .residuals import residual, residual_columns
 from .sparsify import sparsify
 
 # Even with more unknowns than cells, this share of the cells counts as left over.
 MIN_RESIDUAL_DOF_SHARE = 1e-3
 # A row on its own is weighed from this many times the noise. Nearer cells hardly bend it.
 ROW_LIMIT = 25.0
+# Filter costs as much as a light sweep. Once the noise has settled, it runs after so many.
+SWEEPS_PER_FILTER = 3
 
 
 def weigh(problem: Problem, settings: Settings, fit: Fit) -> Fit:
-    parts = residuals(fit, np.ones(len(fit.columns.means)))
-    weights, typical = filter_lines(fit, parts, settings)
-    fit = sparsify(fit, parts, weights, GROSS * typical if settings.alpha else np.inf)
+    parts = fit.blocks.map(residual, residual_columns(fit, np.ones(len(fit.columns.means))))
+    if fit.is_light and fit.is_slow and fit.stop is None and fit.search.age % SWEEPS_PER_FILTER:
+        fit = sparsify(fit, parts, [side.weights for side in fit.sides], fit.limit)
+    else:
+        weights, typical = filter_lines(fit, parts, settings)
+        fit = sparsify(fit, parts, weights, GROSS * typical if settings.alpha else np.inf)
     square = float(fit.rows.weights @ fit.rows.energies / max(fit.rows.n_sound.sum(), 1))
+    fit = fit.checked_on(problem.check.hidden) if problem.check else fit
     error = problem.check.error(fit) if problem.check else fit.error
     fitted = max(_noise(fit, square), MIN_NOISE)
     noise = max(fitted, error) if settings.has_floor else fitted

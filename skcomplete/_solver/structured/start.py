@@ -71,9 +71,10 @@ def _assemble(ground: Ground, pieces: list[Piece], blank: Fit) -> Fit:
     noise = max(piece.fit.noise for piece in pieces)
     means = ground.means[COLUMNS][:, : widest.size] * placed[:, None]
     weights = np.where(placed, ground.weights[COLUMNS], min(noise, 1))
+    if of_columns.any():
+        blank = blank.with_blocks(blank.blocks.map(_within_pieces, of_columns))
     return replace(
         blank,
-        blocks=blank.blocks.map(_within_pieces, of_columns) if of_columns.any() else blank.blocks,
         rows=replace(blank.rows, prior=core.rows.prior),
         columns=replace(blank.columns, means=means, prior=core.columns.prior, weights=weights),
         links=WeakLinks(of_columns, is_rigid),

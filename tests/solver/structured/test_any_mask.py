@@ -70,7 +70,7 @@ def test_a_fit_that_diverges_keeps_its_best_sweep_and_warns(n_sound, monkeypatch
 def test_a_sweep_in_which_no_row_is_finite_counts_as_diverged(monkeypatch):
     data, complete = make_low_rank_observations(noise=0.1, random_state=0), fix.complete
 
-    def overflowed(fit):
+    def overflowed(fit, _):
         return complete(
             replace(fit, columns=replace(fit.columns, means=np.nan * fit.columns.means))
         )
