@@ -15,7 +15,6 @@ from .fit import Fit, Lines
 from .settings import Settings
 from .steps.complete import with_covariances
 from .steps.representative import quantile_by_cell
-from .steps.weigh import outlier_limit
 from .structured.joint import pieces_and_draws
 from .trust import average_line, judge, misfit_limit, usual_columns
 
@@ -65,7 +64,7 @@ def column_model(
         center=fit.center,
         partial=settings.partial,
         beta=settings.beta,
-        outlier_limit=outlier_limit(fit),
+        outlier_limit=fit.outlier_limit,
         weighted=not settings.plain_variance,
         value_range=fit.scaling.value_range,
         noise_std=float(noise_std),

@@ -13,6 +13,7 @@ from .._kernels.simd import padded_width
 from .._lowrank.frozen import FINE_NOISE, Frozen
 from .._lowrank.outliers import GROSS
 from .._lowrank.packing import matrix_root, packed_size
+from .._lowrank.units import MIN_RESIDUAL
 from .bayes.pattern import Pattern, SideFeatures
 from .bayes.prior import Prior
 from .data.blocks import Block
@@ -25,6 +26,8 @@ COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
 NEGLIGIBLE_NOISE = 1e-2
 # A line with this many times less weight than the typical one counts as set aside.
 SET_ASIDE = 30.0
+# A row on its own is weighed from this many times the noise. Nearer cells hardly bend it.
+ROW_LIMIT = 25.0
 # A problem is large from this many cells times the width of their tables.
 LARGE_WORK = 4e6
 
@@ -156,6 +159,11 @@ class Fit:
     def misfit(self) -> float:
         """The mean squared residual, where no line is excused by its own weight."""
         return float(sum(s.energies.sum() / max(s.n_sound.sum(), 1) for s in self.sides) / 2)
+
+    @property
+    def outlier_limit(self) -> float:
+        """For lines that are regressed on the fit one by one."""
+        return max(self.limit, ROW_LIMIT * max(self.noise, MIN_RESIDUAL**2))
 
     @property
     def is_starved(self) -> bool:

@@ -14,7 +14,7 @@ from .steps.complete import complete, with_rows
 from .steps.descent import descent
 from .steps.fix import fix
 from .steps.rank import SLOW
-from .steps.weigh import outlier_limit, weigh
+from .steps.weigh import weigh
 
 # Offsets and weights have settled once a sweep leaves this share of the noise, or after so many.
 SETTLED_SHARE, MAX_FIRST_SWEEPS = 0.9, 10
@@ -63,4 +63,4 @@ def from_columns(problem: Problem, settings: Settings, fit: Fit) -> Fit:
         columns=replace(fit.columns, counts=blank.columns.counts, n_sound=blank.columns.counts),
         outliers=blank.outliers,
     )
-    return resumed(problem, settings, with_rows(fit, outlier_limit(fit)))
+    return resumed(problem, settings, with_rows(fit))

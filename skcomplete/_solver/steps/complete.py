@@ -66,13 +66,13 @@ def complete(fit: Fit, in_full: bool = False) -> Fit:
     return replace(fit, blocks=blocks, rows=replace(rows.written_to(fit.rows, fit), prior=prior))
 
 
-def with_rows(fit: Fit, limit: float) -> Fit:
+def with_rows(fit: Fit) -> Fit:
     """Find the rows from columns that were fitted without them."""
     if suits(fit):
         blocks = fit.blocks.map(_at_prior, fit.rows.prior.coefficients.astype(np.float32))
         return light_sweep(replace(fit, blocks=blocks), moves_columns=False)
     given = fit.rows.prior.coefficients, fit.noise * fit.columns.prior.moments(fit.center)
-    blocks, rows = fit.blocks.update(_robust_rows, fit.frozen(), *given, limit)
+    blocks, rows = fit.blocks.update(_robust_rows, fit.frozen(), *given, fit.outlier_limit)
     return replace(fit, blocks=blocks, rows=rows.written_to(fit.rows, fit))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._lowrank.outliers import GROSS
-from ..._lowrank.units import MIN_NOISE, MIN_RESIDUAL
+from ..._lowrank.units import MIN_NOISE
 from ..bayes.prior import MAX_RELAXATION
 from ..fit import Fit
 from ..problem import Problem
@@ -16,8 +16,6 @@ from .sparsify import sparsify
 
 # Even with more unknowns than cells, this share of the cells counts as left over.
 MIN_RESIDUAL_DOF_SHARE = 1e-3
-# A row on its own is weighed from this many times the noise. Nearer cells hardly bend it.
-ROW_LIMIT = 25.0
 # Filter costs as much as a light sweep. Once the noise has settled, it runs after so many.
 SWEEPS_PER_FILTER = 3
 
@@ -35,11 +33,6 @@ def weigh(problem: Problem, settings: Settings, fit: Fit) -> Fit:
     fitted = max(_noise(fit, square), MIN_NOISE)
     noise = max(fitted, error) if settings.has_floor else fitted
     return replace(fit, noise=noise, fitted_noise=fitted, residual=square**0.5, error=error)
-
-
-def outlier_limit(fit: Fit) -> float:
-    """For lines that are regressed on the fit one by one."""
-    return max(fit.limit, ROW_LIMIT * max(fit.noise, MIN_RESIDUAL**2))
 
 
 def _noise(fit: Fit, square: float) -> float:

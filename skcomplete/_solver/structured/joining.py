@@ -15,7 +15,6 @@ from ..._lowrank.regression import regressors
 from ..._lowrank.units import TINY
 from ..data.lines import batches, count_links, fetch
 from ..fit import SET_ASIDE
-from ..steps.weigh import outlier_limit
 from .piece import NO_PIECE, Piece
 
 # Cells for each unknown that are enough to solve with. The sweeps will use them all.
@@ -51,7 +50,7 @@ def join(host: Piece, guest: Piece, side: int, rng: np.random.Generator) -> bool
         return False
 
     noise, roots = max(host.noise, guest.noise), np.ones(len(chosen))
-    limit = max(outlier_limit(host.fit), outlier_limit(guest.fit))
+    limit = max(host.fit.outlier_limit, guest.fit.outlier_limit)
     for _ in range(MAX_ROUNDS):
         solution = np.linalg.lstsq(design * roots[:, None], targets * roots, rcond=None)[0]
         squares = (targets - design @ solution) ** 2

@@ -16,7 +16,6 @@ from ..data.blocks import Block
 from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
 from ..fit import SET_ASIDE
 from ..settings import Settings
-from ..steps.weigh import outlier_limit
 from .core import Core, best_linked
 
 NO_PIECE = -1
@@ -89,7 +88,7 @@ class Piece:
         means, weights = ground.means[1 - side][touched], ground.weights[1 - side][touched]
         frozen = Frozen(means[:, : self.size], None, weights, ridge, core.noise, core.center)
         prior_means = np.repeat(core.sides[side].prior.coefficients, len(lines), axis=0)
-        solved, _ = regress_robustly(cells, frozen, prior_means, True, outlier_limit(core))
+        solved, _ = regress_robustly(cells, frozen, prior_means, True, core.outlier_limit)
         assert solved.inverses is not None
 
         residual_dof = cells.counts - solved.effective_dof(ridge, cells.counts, core.center)
