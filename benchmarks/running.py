@@ -53,6 +53,7 @@ SYNTHETIC = {
     "catalogue": catalogue.large_catalogue,
     "long": tables.long_tables,
     "structured": structured.structured,
+    "users": speed.many_users,
     "large": scale.large,
     "passes": scale.verification_passes,
     "startup": startup.startup,
@@ -61,7 +62,7 @@ SYNTHETIC = {
 UNTIMED = {"lists", "ratings", "times", "shapes", "features", "ablation", "tracks"}
 UNTIMED |= {"limit", "spikes", "structured-ablation"}
 PICTURES = {"race": "error_against_time.png", "passes": "passes_against_rank.png"}
-PICTURES |= {"spikes": "error_against_spikes.png"}
+PICTURES |= {"spikes": "error_against_spikes.png", "users": "many_users.png"}
 
 
 def run_part(options: argparse.Namespace, name: str) -> None:

@@ -1,6 +1,5 @@
 """How time and memory grow: verification passes on exact data, many ratings, tall tables."""
 
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from skcomplete._kernels.simd import padded
 from skcomplete._lowrank.regression import Design
 from skcomplete.datasets import make_low_rank_observations
 
-from . import data, peers
+from . import data
 from .report import THREADS, in_new_process, peak_gigabytes, print_table, timed
 
 RANKS, CONDITIONS = (10, 20, 40, 80), (1, 10)
@@ -99,31 +98,17 @@ def large() -> None:
     cases = [(10**7, (48_000, 18_000)), (10**8, (480_000, 18_000))]
     header = ["ratings", "shape", "rank found", "sweeps", "seconds", "peak GB, input included"]
     print_table("Many ratings", header, (in_new_process(_fit_large, *case) for case in cases))
-    print_table("Many users with few ratings", ["library", "RMSE", "seconds"], _many_users())
     header = ["rows", "our error", "seconds", "IterativeImputer's error", "seconds"]
     print_table("Tall tables", header, map(_tall_table, (20_000, 200_000)))
 
 
 def _fit_large(n_ratings: int, shape: tuple[int, int]) -> list[str]:
-    model = RegularMatrixCompleter(20, n_threads=THREADS, random_state=0)
-    model.fit(data.skewed_ratings(100_000, (1000, 500), 20))  # loads the kernels
+    model = RegularMatrixCompleter(n_threads=THREADS, random_state=0)
+    model.fit(data.skewed_ratings(500_000, (5000, 1000), 20))  # loads the kernels
     X = data.skewed_ratings(n_ratings, shape, 20)
     seconds, _ = timed(model.fit, X)
     sizes = f"{X.nnz:,}", f"{shape[0]:,} x {shape[1]:,}"
     return [*sizes, model.rank_, model.n_iter_, f"{seconds:.1f}", f"{peak_gigabytes():.1f}"]
-
-
-def _many_users() -> Iterator[list[str]]:
-    X = data.skewed_ratings(10_100_000, (480_000, 18_000), 20).tocoo()
-    split = data.Split(X.row, X.col, X.data, np.random.default_rng(0).random(X.nnz) < 0.01)
-    runs = {
-        "skcomplete": partial(peers.ours, split, rank=20),
-        "LibMF, k=32, 10 epochs, L2 0.05": partial(peers.libmf, split, 32, 10, 0.05),
-    }
-    rounds = [[run() for run in runs.values()] for _ in range(3)]
-    for name, results in zip(runs, zip(*rounds, strict=True), strict=True):
-        seconds, predictions = min(results, key=lambda result: result[0])
-        yield [name, f"{split.rmse(predictions):.4f}", f"{seconds:.1f}"]
 
 
 def _tall_table(n_rows: int) -> list[str]:

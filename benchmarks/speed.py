@@ -1,4 +1,4 @@
-"""Error against time on MovieLens 1M, threads, and the cost of one new row."""
+"""Error against time, on MovieLens 1M and on many short rows, and the cost of one new row."""
 
 from pathlib import Path
 
@@ -23,7 +23,7 @@ RUNS = [
             peers.ours,
             QUICK | {"max_iter": n, "repeats": REPEATS},
         )
-        for n in (1, 2, 3, 6)
+        for n in (3, 5, 8)
     ),
     *(
         (
@@ -38,6 +38,20 @@ RUNS = [
     ("cmfrec", "k=40, implicit features", peers.cmfrec, TUNED_CMFREC | {"niter": 15}),
     ("Surprise", "SVD defaults, one thread", peers.surprise, {}),
 ]
+MANY_USERS = [
+    ("skcomplete", "defaults", peers.ours, {}),
+    ("skcomplete", "no pattern", peers.ours, {"use_pattern": False}),
+    (
+        "skcomplete",
+        "rank 20, no pattern, max_iter=6",
+        peers.ours,
+        QUICK | {"rank": 20, "max_iter": 6},
+    ),
+    *(
+        ("LibMF", f"k={k}, {n} epochs, L2 {l2}", peers.libmf, {"k": k, "epochs": n, "l2": l2})
+        for k, n, l2 in ((32, 5, 0.05), (32, 10, 0.05), (32, 30, 0.05), (24, 80, 0.1))
+    ),
+]
 
 
 def race(folder: Path, plot: Path | None = None) -> None:
@@ -51,12 +65,28 @@ def race(folder: Path, plot: Path | None = None) -> None:
 
     print_table("MovieLens 1M", ["library", "settings", "RMSE", "seconds"], rows())
     if plot:
-        _draw(
-            [point for point, run in zip(points, RUNS, strict=True) if "n_threads" not in run[3]],
-            plot,
-        )
+        drawn = [
+            point for point, run in zip(points, RUNS, strict=True) if "n_threads" not in run[3]
+        ]
+        _draw(drawn, "MovieLens 1M", plot)
     header = ["estimator", "ratings in the row", "microseconds", "PCA", "ratio"]
     print_table("Transforming one row", header, _one_row(split))
+
+
+def many_users(plot: Path | None = None) -> None:
+    X = data.skewed_ratings(10_100_000, (480_000, 18_000), 20).tocoo()
+    split = data.Split(X.row, X.col, X.data, np.random.default_rng(0).random(X.nnz) < 0.01)
+    peers.ours(data.Split(X.row, X.col, X.data, X.row > 50_000))  # loads the kernels
+    rows = []
+    for library, label, function, settings in MANY_USERS:
+        seconds, predictions = function(split, **settings)
+        rows.append((library, label, split.rmse(predictions), seconds))
+    cells = ([*names, f"{error:.4f}", f"{seconds:.1f}"] for *names, error, seconds in rows)
+    print_table("Many users with few ratings", ["library", "settings", "RMSE", "seconds"], cells)
+    if plot:
+        _draw(
+            [(row[0], row[3], row[2]) for row in rows], "480,000 users with 20 ratings each", plot
+        )
 
 
 def _one_row(split: data.Split):
@@ -74,16 +104,16 @@ def _one_row(split: data.Split):
             yield [kind.__name__, row.nnz, *times, f"{ours / theirs:.1f}"]
 
 
-def _draw(points: list[tuple[str, float, float]], path: Path) -> None:
+def _draw(points: list[tuple[str, float, float]], title: str, path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import FormatStrFormatter
 
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.subplots()
-    for library, marker in zip(dict.fromkeys(p[0] for p in points), "os^D", strict=True):
+    for library, marker in zip(dict.fromkeys(p[0] for p in points), "os^D", strict=False):
         seconds, errors = zip(*sorted(p[1:] for p in points if p[0] == library), strict=True)
         axes.plot(seconds, errors, marker=marker, label=library)
-    axes.set(xscale="log", xlabel="seconds to fit", ylabel="held-out RMSE", title="MovieLens 1M")
+    axes.set(xscale="log", xlabel="seconds to fit", ylabel="held-out RMSE", title=title)
     axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.grid(alpha=0.3, which="both")
     axes.legend()

@@ -40,7 +40,7 @@ def offsets(problem: Problem, settings: Settings, history: tuple[dict[str, Any],
     fit = weigh(problem, settings, replace(problem.blank(), history=history))
     for n_done in range(min(MAX_FIRST_SWEEPS, (settings.max_iter - fit.n_sweeps) // 2)):
         noise, fit = fit.noise, problem.record(weigh(problem, settings, complete(fit)))
-        if n_done and fit.noise > SETTLED_SHARE * noise:
+        if (n_done or fit.is_large) and fit.noise > SETTLED_SHARE * noise:
             break
     return fit
 
