@@ -3,6 +3,7 @@
 from ._estimators.completers import PartialMatrixCompleter, RegularMatrixCompleter
 from ._estimators.ratings.recommender import Recommender
 from ._estimators.ratings.regressor import RatingRegressor
+from ._estimators.series.imputer import SeriesImputer
 from ._estimators.tables.imputer import TableImputer
 from ._estimators.tables.pooling import pool
 
@@ -11,6 +12,7 @@ __all__ = [
     "RatingRegressor",
     "Recommender",
     "RegularMatrixCompleter",
+    "SeriesImputer",
     "TableImputer",
     "pool",
 ]

@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "skcomplete._estimators.ratings",
     "skcomplete._estimators.tables",
+    "skcomplete._estimators.series",
     "skcomplete._estimators.completers",
     "skcomplete._estimators.common",
     "skcomplete._dask",

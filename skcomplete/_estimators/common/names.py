@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._inputs.frames import LABELS_SHOWN
 from ..._inputs.warn import warn
 
 
@@ -27,6 +28,17 @@ def require_width(estimator: Any, labels: pd.Index | None, n_columns: int) -> No
         warn(
             f"X does not have valid feature names, but {name} was fitted with feature "
             "names. Its columns are taken to be in fitted order."
+        )
+
+
+def warn_of_empty_columns(counts: np.ndarray, labels: pd.Index | None) -> None:
+    """Say which columns of a fit have no cells, given how many each has."""
+    if len(empty := np.flatnonzero(counts == 0)):
+        names = (empty if labels is None else labels[empty])[:LABELS_SHOWN].tolist()
+        warn(
+            f"X has no values in column(s) {names} ({len(empty):,} in all), so their fills are "
+            "guesses from the other columns' level. Drop them. If the columns are time steps, "
+            "give SeriesImputer the transpose."
         )
 
 

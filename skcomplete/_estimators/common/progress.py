@@ -27,9 +27,9 @@ def progress_bar(shown: bool, max_sweeps: int) -> Iterator[Callable[[float], Non
 
 
 @contextmanager
-def step_bar(shown: bool, n_steps: int) -> Iterator[Callable[[], object]]:
-    """Yield what to call after each step of learning a ranking."""
-    with _bar("Ranking", n_steps, "step") if shown else nullcontext() as bar:
+def step_bar(shown: bool, n_steps: int, title: str = "Ranking") -> Iterator[Callable[[], object]]:
+    """Yield what to call after each step of a fit."""
+    with _bar(title, n_steps, "step") if shown else nullcontext() as bar:
         yield (lambda: None) if bar is None else bar.update
 
 

@@ -16,6 +16,7 @@ from ..._models.groups import GroupEffects
 from ..._models.ranking.blend import Blend
 from ..._models.ranking.choices import Choices
 from ..._models.refinement import Refinement
+from ..._models.series.blend import SeriesBlend
 from ..._models.trees.correction import Correction
 from ..._models.trees.forest import Forest
 
@@ -153,3 +154,13 @@ class TableFit:
     corrections: tuple[Correction | None, ...] = ()  # for each column of numbers or ranks
     forests: tuple[Forest, ...] = ()  # for each of the others, unless it is the only column
     sample: TableRows | None = None
+
+
+@dataclass(frozen=True)
+class SeriesFit:
+    blend: SeriesBlend
+    held_out_error: float
+    baseline_error: float
+    labels: pd.Index | None  # of the columns, any time column among them
+    time_column: str | None
+    step: tuple[int, str] | None  # between the rows' times

@@ -4,6 +4,6 @@ Start reading at ``schema.py``.
 """
 
 from .pickling import StoredEstimator, public
-from .schema import COMPLETER, RATINGS, TABLE
+from .schema import COMPLETER, RATINGS, SERIES, TABLE
 
-__all__ = ["COMPLETER", "RATINGS", "TABLE", "StoredEstimator", "public"]
+__all__ = ["COMPLETER", "RATINGS", "SERIES", "TABLE", "StoredEstimator", "public"]

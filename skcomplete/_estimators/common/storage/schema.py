@@ -25,6 +25,9 @@ from ...._models.ranking.choices import Choices
 from ...._models.ranking.signals import Signals
 from ...._models.ranking.trends import Trends
 from ...._models.refinement import Refinement
+from ...._models.series.blend import SeriesBlend
+from ...._models.series.process import Process
+from ...._models.series.spectrum import Band, Spectrum
 from ...._models.trees.correction import Correction
 from ...._models.trees.forest import Forest
 from ..records import (
@@ -36,6 +39,7 @@ from ..records import (
     Part,
     Ranking,
     RatingsFit,
+    SeriesFit,
     TableFit,
     TableRows,
 )
@@ -362,4 +366,37 @@ TABLE = record(
     corrections=Field("corrections", sequence(CORRECTION), default=()),
     forests=Field("forests", sequence(FOREST)),
     sample=Field("sample", TABLE_ROWS, default=None),
+)
+
+BAND = record(
+    Band, end=Field("end"), axes=Field("axes", ARRAY), variances=Field("variances", ARRAY)
+)
+SPECTRUM = record(Spectrum, sizes=Field("sizes", ARRAY), bands=Field("bands", sequence(BAND)))
+
+PROCESS = record(
+    Process,
+    on_roots=Field("on_roots"),
+    centres=Field("centres", ARRAY),
+    scales=Field("scales", ARRAY),
+    modelled=Field("modelled", ARRAY),
+    spectrum=Field("spectrum", SPECTRUM),
+)
+
+SERIES_BLEND = record(
+    SeriesBlend,
+    process=Field("process", PROCESS),
+    non_negative=Field("non_negative", ARRAY),
+    completer=Field("completer"),
+    weights=Field("weights", ARRAY),
+    widths=Field("widths", ARRAY),
+)
+
+SERIES = record(
+    SeriesFit,
+    blend=Field("blend", SERIES_BLEND),
+    held_out_error=Field("held_out_error"),
+    baseline_error=Field("baseline_error"),
+    labels=Field("labels", LABELS),
+    time_column=Field("time_column"),
+    step=Field("step"),
 )

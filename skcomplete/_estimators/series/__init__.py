@@ -1,0 +1,1 @@
+"""The imputer for tables whose rows are time steps."""
