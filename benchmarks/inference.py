@@ -16,6 +16,7 @@ from .report import THREADS, print_table
 from .tables import load
 
 N_SAMPLES, N_ROWS, N_DRAWS, GAP_SHARE = 200, 600, 5, 0.3
+N_GROUPS, GROUPED_ROWS = (3, 11, 40, 400), 1200
 QUANTITIES = ["mean", "share", "slope"]
 
 
@@ -76,6 +77,40 @@ def pooled(population: pd.DataFrame, cut: float, draw: Callable | None, seed: in
     return found[["estimate", "lower", "upper"]].to_numpy().T
 
 
+def slope_within_groups(n_groups: int, seed: int) -> np.ndarray:
+    """The pooled slope, the ends of its interval, and the slope of the fills. The truth is 1."""
+    rng = np.random.default_rng(seed)
+    site, (x, noise) = rng.integers(n_groups, size=GROUPED_ROWS), rng.normal(size=(2, GROUPED_ROWS))
+    y = rng.normal(size=n_groups)[site] + x + noise
+    table = pd.DataFrame({"site_id": site, "x": x, "y": y})
+    table.loc[rng.random(GROUPED_ROWS) < GAP_SHARE, "y"] = np.nan
+    dof = GROUPED_ROWS - table.site_id.nunique() - 1
+
+    def regress(drawn: pd.DataFrame) -> tuple[float, float]:
+        x, y = (drawn[["x", "y"]] - drawn.groupby("site_id").transform("mean")).to_numpy().T
+        slope = x @ y / (x @ x)
+        return slope, np.sum((y - slope * x) ** 2) / dof / (x @ x)
+
+    with threadpool_limits(1):
+        imputer = TableImputer(RegularMatrixCompleter(n_threads=1, random_state=0)).fit(table)
+        found = pool(*zip(*map(regress, imputer.sample(table, N_DRAWS, rng)), strict=True), dof=dof)
+        return np.append(
+            found[["estimate", "lower", "upper"]], regress(imputer.transform(table))[0]
+        )
+
+
+def grouped_slopes() -> None:
+    def rows() -> Iterator[list[str]]:
+        for n_groups in N_GROUPS:
+            tasks = (delayed(slope_within_groups)(n_groups, seed) for seed in range(N_SAMPLES))
+            drawn, lower, upper, filled = np.transpose(Parallel(THREADS)(tasks))
+            cover = np.mean((lower <= 1) & (upper >= 1))
+            yield [str(n_groups), f"{drawn.mean():.3f}", f"{cover:.1%}", f"{filled.mean():.3f}"]
+
+    header = ["groups", "pooled slope", "95% intervals that hold it", "slope after transform"]
+    print_table("A slope of 1 within groups", header, rows())
+
+
 def pooled_intervals() -> None:
     def rows() -> Iterator[list[str]]:
         for name, population in populations():
@@ -90,3 +125,4 @@ def pooled_intervals() -> None:
 
     header = ["population", "draws", *QUANTITIES, "mean slope over the true one"]
     print_table("Pooled 95% intervals that hold the truth", header, rows())
+    grouped_slopes()

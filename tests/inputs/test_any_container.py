@@ -87,7 +87,9 @@ def test_the_imputer_fills_alike(seed, route):
             kept = [
                 (a, b) for a, b in zip(cells(given, label), found, strict=True) if a is not None
             ]
-            assert all(a == b for a, b in kept) or "3+" in found, (label, rows)
+            if isinstance(given, pl.DataFrame) and filled[label].dtype == pl.String:
+                kept = [(str(a), b) for a, b in kept]  # polars cannot hold 1 beside "3+".
+            assert all(a == b for a, b in kept), (label, rows)
 
 
 @pytest.mark.parametrize("container", ["pandas", "polars"])

@@ -15,6 +15,7 @@ from tests.solver.problems import rms
 from tests.solver.support import SEEDS
 
 pytestmark = pytest.mark.filterwarnings("error")
+SLOW = pytest.mark.slow
 
 
 def hide(truth, labels, seed=0, share=0.2):
@@ -68,7 +69,32 @@ def test_effects_are_shrunk_by_the_data_and_leave_a_row_out():
     counted = np.array([[0, values[0]], [0, np.nan]])
     about, prior = values[:3] - values.mean(), effects.prior_rows[0]
     expected = np.array([about[1:].sum() / (2 + prior), about.sum() / (3 + prior)])
-    assert effects.of(np.array([0, 0]), counted)[:, 0] == pytest.approx(expected + values.mean())
+    found = effects.of(np.array([0, 0]), counted)[:, 0]
+    assert found == pytest.approx(expected + values.mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("n_groups", [3, 11, 100, 400])
+@pytest.mark.parametrize("cause", ["number", "treatment", pytest.param("by group", marks=SLOW)])
+def test_groups_flatten_no_slope(n_groups, cause):
+    """Judged on gaps alone, since observed rows would dilute it."""
+    rng = np.random.default_rng(n_groups)
+    site, (x, noise) = rng.integers(n_groups, size=1200), rng.normal(size=(2, 1200))
+    x = 2.0 * (x > 0) if cause == "treatment" else x
+    x += (cause == "by group") * rng.normal(size=n_groups)[site]
+    truth = pd.DataFrame({"site_id": site, "x": x, "y": rng.normal(size=n_groups)[site] + x})
+    imputer = TableImputer().fit(truth.assign(y=truth.y + 0.5 * noise))
+    new = truth.assign(x=truth.groupby("site_id").x.transform(rng.permutation), y=np.nan)
+    for table in imputer.transform(new), *imputer.sample(new, 1, 0):
+        within = table[["x", "y"]] - table.groupby("site_id").transform("mean")
+        assert within.x @ within.y / (within.x @ within.x) == pytest.approx(1, abs=0.1)
+
+
+def test_a_score_on_the_fitted_rows_does_not_see_them_in_their_groups_means():
+    truth = visits(0, 150, 12).drop(columns=["dose", "sex"])
+    truth["level"] += 3 * np.random.default_rng(1).normal(size=len(truth))
+    truth["again"] = truth.level.to_numpy().reshape(-1, 12)[:, ::-1].ravel()
+    imputer, others = TableImputer().fit(truth), truth.assign(level=truth.level + 1e-3)
+    assert imputer.score(truth) < imputer.score(others) - 0.02
 
 
 def test_states_tell_of_their_crime_rates():

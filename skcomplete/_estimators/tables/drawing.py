@@ -17,6 +17,7 @@ from .filling import chances, has_its_sign, keep_positive
 def draw(model: Estimates, rows: TableRows, rng: np.random.Generator) -> np.ndarray:
     """Return the numbers with a draw in place of each NaN."""
     seed, sample = int(rng.integers(2**31)), model.fit.sample
+    model = model.with_effects(lambda effects: effects.drawn(rng))
     drawn = _from_completers(model, rows, seed, rng)
     if sample is not None:
         known = _from_completers(model, sample, seed, rng)

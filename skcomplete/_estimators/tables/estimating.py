@@ -1,12 +1,14 @@
 """A table's first estimates: each set of linked columns from its completer, the others by means."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._inputs.dense import cells_of_numbers
+from ..._models.groups import GroupEffects
 from ..._models.trees.donors import Described
 from ..common.records import Part, TableFit, TableRows
 from ..completers import EXACT, Predictor, all_estimates, completed, draws, predictor_of
@@ -42,6 +44,10 @@ class Estimates:
         """The columns of numbers or ranks whose parts are narrow enough."""
         parts = {at: self.part_of.get(place) for at, place in self.encoding.numeric.items()}
         return [at for at, p in parts.items() if p is None or len(p.columns) <= MAX_TREE_WIDTH]
+
+    def with_effects(self, change: Callable[[GroupEffects], GroupEffects]) -> "Estimates":
+        groupings = tuple(replace(own, effects=change(own.effects)) for own in self.fit.groupings)
+        return Estimates(replace(self.fit, groupings=groupings)) if groupings else self
 
     def completed(self, rows: TableRows) -> np.ndarray:
         matrix = self.encoding.matrix(rows)

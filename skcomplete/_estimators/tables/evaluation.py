@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..._inputs.mixed.codecs import Levels, Numbers
+from ..._models.groups import GroupEffects
 from ..common.records import TableFit
 from .encoding import Encoding
 from .estimating import Estimates
@@ -31,7 +32,8 @@ def column_errors(fit: TableFit, labels: list) -> pd.DataFrame:
     for fold in range(N_FITS):
         given = encoding.without(sample, hidden := folds == fold)
         with warnings.catch_warnings(action="ignore"):  # The fit itself has given them.
-            ours = fill(Estimates(fit_table(fit, given, names)), given)
+            model = Estimates(fit_table(fit, given, names))
+            ours = fill(model.with_effects(GroupEffects.unshared), given)
         usual = list(map(_usual, encoding.codecs, given.numbers.T))
         np.copyto(fills, np.stack(np.broadcast_arrays(ours, usual)), where=hidden)
     for at, codec in enumerate(encoding.codecs):

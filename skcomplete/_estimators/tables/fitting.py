@@ -34,7 +34,9 @@ BYTES_TO_ENCODE = 29
 
 def fit_table(blank: TableFit, rows: TableRows, names: list[str]) -> TableFit:
     """Go on from the codecs and groupings. `names` are those of the matrix's columns."""
-    fit = _with_completers(blank, rows.take(_covering(rows, MAX_FITTED_ROWS)), names)
+    rng = np.random.default_rng(0)
+    drawn = Estimates(blank).with_effects(lambda effects: effects.drawn(rng)).fit
+    fit = _with_completers(drawn, rows.take(_covering(rows, MAX_FITTED_ROWS)), names)
     model = Estimates(fit)
     with use_threads(fit.completer.n_threads), serial_blas():
         corrections, in_relations = _corrections(model, rows)
@@ -48,7 +50,7 @@ def fit_table(blank: TableFit, rows: TableRows, names: list[str]) -> TableFit:
             lowest[column] = np.nanmin(rows.numbers[:, column])
     sample = rows.take(_covering(rows, MAX_KEPT_ROWS))
     fit = replace(fit, corrections=corrections, in_relations=in_relations, forests=forests)
-    return replace(fit, lowest=lowest, sample=sample)
+    return replace(fit, groupings=blank.groupings, lowest=lowest, sample=sample)
 
 
 def _with_completers(blank: TableFit, rows: TableRows, names: list[str]) -> TableFit:

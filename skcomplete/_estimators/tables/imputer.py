@@ -16,6 +16,7 @@ from ..._inputs.memory import require_memory
 from ..._inputs.mixed.codecs import Levels, Numbers, Skipped
 from ..._inputs.mixed.kinds import MAX_LEVELS
 from ..._inputs.mixed.table import MixedTable, with_flags
+from ..._models.groups import GroupEffects
 from ..common.names import names_in, names_out, require_size, require_width
 from ..common.parameters import check_parameter, draw_seed
 from ..common.records import TableFit, TableRows
@@ -251,7 +252,7 @@ class TableImputer(TransformerMixin, StoredEstimator[TableFit]):
         if not hidden.any():
             raise ValueError("X has no observed cells to score on: every value is missing.")
         hidden[hidden] = hidden_cells(cells_of_numbers(truth))
-        model = Estimates(self._learned)
+        model = Estimates(self._learned).with_effects(GroupEffects.unshared)
         filled = fill(model, model.encoding.without(self._rows(reading), hidden))
         columns = zip(reading.modelled.values(), filled.T, truth.T, hidden.T, strict=True)
         errors = np.concatenate([codec.errors(a[at], b[at]) for codec, a, b, at in columns])

@@ -314,6 +314,10 @@ GROUP_EFFECTS = record(
     sums=Field("sums", ARRAY),
     counts=Field("counts", ARRAY),
     prior_rows=Field("prior_rows", ARRAY),
+    shared=Field("shared", ARRAY, default=lambda effects: np.full(effects["sums"].shape, np.nan)),
+    stds=Field("stds", ARRAY, default=lambda effects: np.zeros(effects["sums"].shape)),
+    slopes=Field("slopes", ARRAY, default=lambda effects: effects["sums"][:0]),
+    units=Field("units", ARRAY, default=np.empty((2, 0))),
 )
 
 GROUPING = record(
