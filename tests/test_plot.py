@@ -1,5 +1,6 @@
 """CompletionDisplay draws what the model holds."""
 
+import io
 import sys
 
 import numpy as np
@@ -80,3 +81,20 @@ def test_drawn_values_are_shown_beside_observed_ones():
     assert [bar.get_height() for bar in display.ax_[0].patches[:2]] == [0.5, 0.5]
     with pytest.raises(ValueError, match=r"X has \['kind', 'kilos'\]"):
         ImputationDisplay.from_estimator(imputer, X, columns=["x"])
+
+
+def test_every_label_stays_text():
+    levels = pd.Series(["$", "$$", "$10 to $24", r"$\frac$"], dtype="category")
+    values, file = {"from $5 to $9": levels}, io.StringIO()
+    with pyplot.rc_context({"svg.fonttype": "none"}):
+        ImputationDisplay(observed=values, drawn=values).plot().figure_.savefig(file, format="svg")
+    assert all(f">{text}</text>" in file.getvalue() for text in (*values, *levels))
+
+
+@pytest.mark.parametrize("value", [0.0, 0.19, -3.0, 1e-30, 1e17])
+@pytest.mark.parametrize("steps", [0, 1, 30])
+def test_a_nearly_constant_column_is_drawn_whole(value, steps):
+    values = {"rate": pd.Series([value, value * (1 + steps * 2e-16)])}
+    (axes,) = ImputationDisplay(observed=values, drawn=values).plot().ax_
+    shares, edges, _ = axes.patches[1].get_data()
+    assert shares.sum() == 1 and np.diff(edges).min() > 0

@@ -1,12 +1,13 @@
 """polars and Arrow, which no other module knows. What they hold becomes pandas, value for value."""
 
+import json
 from decimal import Decimal
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
-from narwhals.dependencies import get_polars, get_pyarrow, is_polars_dataframe, is_polars_series
+from narwhals.dependencies import get_polars, get_pyarrow, is_into_series, is_polars_dataframe
 
 from .times import in_pandas_unit
 
@@ -23,14 +24,16 @@ def as_frame(X: Any, *, restores_index: bool = True) -> Any:
         return X
     if not hasattr(X, "column_names"):
         return X.to_pandas() if len(getattr(X, "shape", ())) == 2 else X
-    index = (X.schema.pandas_metadata or {}).get("index_columns", [])
-    if not restores_index:
-        named = [at for at, name in enumerate(X.column_names) if not name.startswith("__index_")]
-        X, index = X.select(named).replace_schema_metadata(), []
-    frame = X.to_pandas()
-    columns = [
-        own for name, own in zip(X.column_names, X.columns, strict=True) if name not in index
-    ]
+    saved = X.schema.pandas_metadata if restores_index else None
+    if saved:  # The dtypes that it lists stay as they were when a column is cast or replaced.
+        for entry in saved["columns"]:
+            if entry.get("field_name") not in saved["index_columns"]:
+                entry["numpy_type"] = "object"
+    else:
+        X = X.select([at for at, name in enumerate(X.column_names) if name[:8] != "__index_"])
+    frame = X.replace_schema_metadata(saved and {"pandas": json.dumps(saved)}).to_pandas()
+    index = saved["index_columns"] if saved else ()
+    columns = (X.column(at) for at, name in enumerate(X.column_names) if name not in index)
     for at, column in enumerate(columns):
         if column.null_count and get_pyarrow().types.is_integer(column.type):
             frame.isetitem(at, as_series(column).array)
@@ -41,13 +44,12 @@ def as_series(column: Any) -> Any:
     """Convert a one-dimensional array, a polars Series or an Arrow array; leave anything else."""
     if isinstance(column, np.ndarray) and column.ndim == 1:
         return _from_numpy(column)
-    arrow = get_pyarrow()
-    if arrow and isinstance(column, arrow.Array):
+    if (arrow := get_pyarrow()) and isinstance(column, arrow.Array):
         column = arrow.chunked_array([column])
-    is_arrow = arrow and isinstance(column, arrow.ChunkedArray)
-    if not (is_arrow or is_polars_series(column)):
+    if isinstance(column, pd.Series) or not is_into_series(column):
         return column
     series = nw.from_native(column, series_only=True)
+    is_arrow = series.implementation.is_pyarrow()
     dtype = series.dtype
     # polars goes through NumPy, since its `to_pandas` needs pyarrow.
     if not is_arrow and (dtype.is_nested() or dtype in (nw.Int128, nw.UInt128)):
@@ -73,7 +75,8 @@ def column_at(table: Any, position: int, *, keeps_categories: bool = False) -> p
         return as_series(np.asarray(table[table.columns[position]]))
     column = table.to_series(position)
     if keeps_categories and column.dtype in (get_polars().Categorical, get_polars().Enum):
-        return as_series(column).astype("category")
+        levels = column.dtype.categories.to_list() if column.dtype == get_polars().Enum else None
+        return as_series(column).astype(pd.CategoricalDtype(levels))
     return as_series(column)
 
 
@@ -81,8 +84,9 @@ def as_pandas(X: Any) -> Any:
     """Convert a polars frame; leave anything else."""
     if not is_polars(X):
         return X
-    columns = (column_at(X, at, keeps_categories=True) for at in range(X.width))
-    return pd.DataFrame(dict(zip(X.columns, columns, strict=True)))
+    columns = {name: column_at(X, at, keeps_categories=True) for at, name in enumerate(X.columns)}
+    ranked = [name for name, dtype in X.schema.items() if dtype == get_polars().Enum]
+    return pd.DataFrame(columns | {name: columns[name].cat.as_ordered() for name in ranked})
 
 
 def polars_frame(values: np.ndarray, labels: pd.Index) -> Any:
@@ -92,6 +96,10 @@ def polars_frame(values: np.ndarray, labels: pd.Index) -> Any:
 def fill_polars(column: Any, rows: np.ndarray, values: np.ndarray) -> Any:
     """Keep the dtype if it is for such values and can hold them, and else take theirs."""
     polars = get_polars()
+    if column.dtype == polars.Object:  # which it can neither cast nor join
+        cells = np.fromiter(column, object)
+        cells[rows] = values
+        return polars.Series(column.name, cells.tolist(), polars.Object)
 
     def sort(dtype: Any) -> tuple[bool, ...]:
         is_text = dtype in (polars.String, polars.Categorical, polars.Enum)

@@ -39,6 +39,10 @@ class Layout(NamedTuple):
     item_features: tuple[int, ...] = ()
     time: int | None = None
 
+    def name_of(self, role: str) -> str | None:
+        """Of the "user" or the "item" column."""
+        return self.names[getattr(self.positions, role)] if self.names else None
+
     def locate(self, table: Any, owner: str) -> PairColumns:
         """Find the same two columns in another table, which `owner` was given."""
         return PairColumns(*self._find(self.positions, table, owner))
@@ -94,7 +98,7 @@ def warn_of_doubtful_position(layout: Layout, role: str, n_ids: int, n_pairs: in
     """A column that was chosen by position, as by default, may not be the one meant."""
     at, usual = getattr(layout.positions, role), USUAL_NAMES[role]
     likely = [name for name in layout.names if name and usual.fullmatch(name)]
-    own = (layout.names and layout.names[at]) or at
+    own = layout.name_of(role) or at
     if likely and own not in likely:
         doubt = f"X also has a column {show(likely[0])}"
     elif not likely and layout.width > 2 and n_ids == n_pairs > MIN_ROWS:

@@ -1,6 +1,6 @@
 """Read a long table: one row per rating, with a user column and an item column."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -251,24 +251,6 @@ def read_matrix(table: Any, y: Any, positions: PairColumns, duplicates: str) -> 
     if len(ratings.values) == 0:
         raise no_ratings_error(len(table))
     return RatingMatrix(ratings.to_cells(duplicates), ratings.users.labels, ratings.items.labels)
-
-
-def read_asked(ids: Any, role: str) -> Ids:
-    """Read one id or a collection of them."""
-    only = ids[0] if isinstance(ids, list) and len(ids) == 1 else ids
-    # A service asks for one id at a time, and these need none of the checks, which take longer.
-    if type(only) in (int, np.int64, np.int32) or (type(only) is str and only.strip()):
-        return Ids(np.zeros(1, np.int32), pd.Index([only]))
-    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
-        ids = [ids]
-    if len(getattr(ids, "shape", ())) > 1:
-        raise ValueError(f"{role}s must be a one-dimensional list of ids, got shape {ids.shape}.")
-    ids = as_series(ids.reshape(-1) if isinstance(ids, np.ndarray) else ids)
-    if isinstance(ids, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        column = pd.Series(ids)
-    else:
-        column = pd.Series(list(ids), dtype=object)
-    return read_ids(column, role)
 
 
 def _warn_of_respelled_ids(labels: pd.Index, role: str) -> None:

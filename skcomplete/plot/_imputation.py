@@ -7,11 +7,16 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.tables.imputer import TableImputer, observed_and_drawn
+from .._inputs.labelled import Entries
 from ._figures import pyplot
 
 PANELS_IN_A_ROW, N_BINS = 3, 20
 # A panel has room for the names of so many levels; the commonest are shown.
 MAX_BARS = 12
+# Else matplotlib reads what stands between two dollar signs as a formula.
+AS_TEXT = {"parse_math": False, "usetex": False}
+# A range below this share of the values is rounding, and too narrow to cut into bins.
+MIN_RANGE = 1e-12
 
 
 class ImputationDisplay:
@@ -86,9 +91,7 @@ class ImputationDisplay:
             )
         check_is_fitted(estimator)
         observed, drawn = observed_and_drawn(estimator, X, n_draws, random_state)
-        labels = list(
-            drawn if columns is None else [columns] if isinstance(columns, str) else columns
-        )
+        labels = list(drawn if columns is None else Entries.of(columns, "columns").picked())
         if not labels or not drawn.keys() >= set(labels):
             raise ValueError(
                 f"Only columns with gaps to fill can be shown. X has {list(drawn) or 'none'}."
@@ -117,7 +120,8 @@ class ImputationDisplay:
         for axes, (label, drawn) in zip(self.ax_, self.drawn.items(), strict=True):
             show = _levels if drawn.dtype == "category" else _numbers
             show(axes, self.observed[label], drawn)
-            axes.set(title=str(label), ylabel="share of values")
+            axes.set_title(str(label), **AS_TEXT)
+            axes.set_ylabel("share of values")
         self.ax_[0].legend()
         return self
 
@@ -130,10 +134,14 @@ def _new_axes(n_panels: int) -> list[Any]:
 
 def _numbers(axes: Any, observed: pd.Series, drawn: pd.Series) -> None:
     values = np.append(observed, drawn)
-    edges = np.histogram_bin_edges(values, N_BINS)
-    if not np.any(values % 1):  # Each bin gets as many whole numbers.
-        step = np.ceil((np.ptp(values) + 1) / N_BINS)
-        edges = np.arange(values.min() - 0.5, values.max() + step, step)
+    low, high, size = values.min(), values.max(), np.abs(values).max()
+    if not np.any(values % 1) and size * MIN_RANGE < 1:  # Each bin gets as many whole numbers.
+        step = np.ceil((high - low + 1) / N_BINS)
+        edges = np.arange(low - 0.5, high + step, step)
+    elif high - low > size * MIN_RANGE:
+        edges = np.linspace(low, high, N_BINS + 1)
+    else:
+        edges = low + size * np.array([-1, 1]) / N_BINS
     shares = [np.histogram(own, edges)[0] / max(len(own), 1) for own in (observed, drawn)]
     axes.stairs(shares[0], edges, label="observed", color="C0", fill=True, alpha=0.5)
     axes.stairs(shares[1], edges, label="drawn", color="C1", linewidth=2)
@@ -147,4 +155,6 @@ def _levels(axes: Any, observed: pd.Series, drawn: pd.Series) -> None:
     places = np.arange(len(shown))
     axes.bar(places - 0.2, shares[0, shown], 0.4, label="observed", color="C0", alpha=0.5)
     axes.bar(places + 0.2, shares[1, shown], 0.4, label="drawn", color="C1")
-    axes.set_xticks(places, map(str, drawn.cat.categories[shown]), rotation=30, ha="right")
+    axes.set_xticks(
+        places, map(str, drawn.cat.categories[shown]), rotation=30, ha="right", **AS_TEXT
+    )

@@ -93,6 +93,6 @@ def test_polars_in_gives_polars_out_matched_by_name(noisy_table):
 def test_a_refit_on_an_array_forgets_the_labels(noisy_table):
     model = PartialMatrixCompleter().fit(pd.DataFrame(noisy_table, columns=LABELS["text"]))
     assert list(model.feature_names_in_) == list(LABELS["text"])
-    with pytest.warns(UserWarning, match="taken to be in fitted order"):
+    with pytest.warns(UserWarning, match="does not have valid feature names"):
         model.transform(noisy_table)
     assert not hasattr(model.fit(noisy_table), "feature_names_in_")

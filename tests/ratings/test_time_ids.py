@@ -14,7 +14,8 @@ from numpy.testing import assert_array_equal
 
 from skcomplete import RatingRegressor
 from skcomplete._inputs import long
-from skcomplete._inputs.ids import IdIndex
+from skcomplete._inputs.ids import IdIndex, read_ids
+from skcomplete._inputs.labelled import Entries
 from tests.ratings.tables import PAIR
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -86,7 +87,7 @@ DURATIONS = {
 
 
 def read_users(users):
-    return long.read_asked(users, "user")
+    return read_ids(Entries.of(users, "users").picked(), "user")
 
 
 def read_column(users):

@@ -175,7 +175,7 @@ def test_a_moment_that_cannot_be_used_is_refused(dated):
     for at, message in [
         (60, "holds numbers, but the model's times are dates"),
         (pd.Timestamp("2024-03-01", tz="UTC"), "tz_localize"),
-        (DATES[:3], "each of the 2 users"),
+        (DATES[:3].tolist(), "each of the 2 users"),
         ([pd.NaT, DATES[0]], "row 0"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import OneToOneFeatureMixin
+from sklearn.utils.validation import validate_data
 
 from ..._inputs.frames import LABELS_SHOWN
 from ..._inputs.warn import warn
@@ -18,17 +20,7 @@ def require_size(shape: tuple[int, int]) -> None:
 
 def require_width(estimator: Any, labels: pd.Index | None, n_columns: int) -> None:
     """Check columns that can only be matched to those of `fit` by position."""
-    name = type(estimator).__name__
-    if n_columns != estimator.n_features_in_:
-        raise ValueError(
-            f"X has {n_columns} features, but {name} is expecting "
-            f"{estimator.n_features_in_} features as input."
-        )
-    if labels is not None and labels.inferred_type == "string":
-        warn(
-            f"X does not have valid feature names, but {name} was fitted with feature "
-            "names. Its columns are taken to be in fitted order."
-        )
+    validate_data(estimator, np.empty((0, n_columns)), reset=False, skip_check_array=True)
 
 
 def warn_of_empty_columns(counts: np.ndarray, labels: pd.Index | None) -> None:
@@ -51,17 +43,6 @@ def names_in(labels: pd.Index | None) -> np.ndarray:
 
 def names_out(estimator: Any, labels: pd.Index | None, input_features: Any) -> np.ndarray:
     """Return the feature names of a transformer that keeps its columns."""
-    if input_features is not None:
-        names = list(input_features)
-        if names != list(getattr(estimator, "feature_names_in_", names)):
-            raise ValueError("input_features is not equal to feature_names_in_.")
-        if len(names) != estimator.n_features_in_:
-            raise ValueError(
-                "input_features should have length equal to number of features "
-                f"({estimator.n_features_in_}), got {len(names)}."
-            )
-    elif labels is not None:
-        names = [str(label) for label in labels]
-    else:
-        names = [f"x{position}" for position in range(estimator.n_features_in_)]
-    return np.array(names, dtype=object)
+    if input_features is None and labels is not None:
+        return np.array([str(label) for label in labels], dtype=object)
+    return OneToOneFeatureMixin.get_feature_names_out(estimator, input_features)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._inputs import long
-from ..._inputs.ids import UNKNOWN, IdIndex
+from ..._inputs.ids import UNKNOWN, IdIndex, Ids, read_ids
+from ..._inputs.labelled import Entries
 from ..._inputs.layout import FIRST_TWO, Layout
 from ..._inputs.lazy import is_dask
 from ..._inputs.pairs import cells_from_pairs
@@ -24,20 +25,29 @@ class Asked(NamedTuple):
     labels: pd.Index
     codes: np.ndarray
     positions: np.ndarray
+    rows: pd.Index | None  # if the ids came as a Series
 
 
-def read_users(users: Any, catalogue: Catalogue, unknown: str) -> Asked:
-    ids = long.read_asked(users, "user")
-    positions = find_ids(catalogue.users, ids, unknown)
+def read_asked(given: Any, name: str, known: IdIndex, layout: Layout, unknown: str = "") -> Asked:
+    """Read one id, a collection of them, or a mask. `unknown` is as the regressor's parameter."""
+    only, rows = given[0] if isinstance(given, list) and len(given) == 1 else given, None
+    # A service asks for one id at a time, and these need none of the checks, which take longer.
+    if type(only) in (int, np.int64, np.int32) or (type(only) is str and only.strip()):
+        ids = Ids(np.zeros(1, np.int32), pd.Index([only]))
+    else:
+        entries = Entries.of(given, name, layout.name_of(known.role))
+        are_flags = isinstance(known.labels()[0], bool | np.bool_)
+        ids = read_ids(listed := entries.values if are_flags else entries.picked(), known.role)
+        rows = listed.index if entries.has_labels and listed is entries.values else None
+    positions = find_ids(known, ids, unknown)
     kept = positions != UNKNOWN if unknown == "nan" else slice(None)
-    return Asked(ids.labels, ids.codes[kept], positions[kept])
+    return Asked(ids.labels, ids.codes[kept], positions[kept], rows)
 
 
-def item_mask(items: Any, known: IdIndex) -> np.ndarray:
+def item_mask(items: Any, name: str, known: IdIndex, layout: Layout) -> np.ndarray:
     """Mark these among the known items."""
-    positions = known.find(long.read_asked(items, "item").labels)
     mask = np.zeros(len(known), bool)
-    mask[positions[positions != UNKNOWN]] = True
+    mask[read_asked(items, name, known, layout, "nan").positions] = True
     return mask
 
 
@@ -49,7 +59,7 @@ def read_excluded(
         return Excluded()
     exclude = list(exclude) if isinstance(exclude, Iterator | set | frozenset) else exclude
     if not _holds_pairs(exclude):
-        return Excluded(items=item_mask(exclude, catalogue.items))
+        return Excluded(items=item_mask(exclude, "exclude", catalogue.items, layout))
     table = long.as_table(exclude, "exclude")
     positions = layout.locate(table, owner)
     if len(asked.labels) == 0:
@@ -86,7 +96,9 @@ def _holds_pairs(exclude: Any) -> bool:
     if isinstance(exclude, list | tuple):
         first = exclude[0] if exclude else None
         return isinstance(first, Iterable) and not isinstance(first, str | bytes)
-    if isinstance(exclude, Mapping | pd.MultiIndex) or hasattr(exclude, "columns"):
+    if isinstance(exclude, Mapping):
+        return any(map(pd.api.types.is_list_like, exclude.values()))
+    if isinstance(exclude, pd.MultiIndex) or hasattr(exclude, "columns"):
         return True
     has_fields = isinstance(exclude, np.ndarray) and exclude.dtype.names is not None
     return has_fields or getattr(exclude, "ndim", 1) > 1

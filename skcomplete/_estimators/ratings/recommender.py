@@ -24,7 +24,7 @@ from .choice_scores import ByChoice, ByLikeness
 from .evaluation import Sought, beside_baselines, find_sought, first_times, quality
 from .event_logs import read_log
 from .fitting import Matrix, read_matrix
-from .lists_by_id import Asked, as_frame, item_mask, read_users
+from .lists_by_id import as_frame, item_mask, read_asked
 from .rank_fitting import fit_ranking
 from .stored_ranking import StoredRanking
 from .top_items import Excluded, best_items
@@ -181,14 +181,15 @@ class Recommender(BaseRatingEstimator):
             Pairs to leave out, laid out like X, or a plain list of items for all users. Without
             `repeats`, what a user has chosen is always left out.
         items : array-like of ids, optional
-            Rank only these, such as what is in stock. Unknown ones are left out.
+            Rank only these, such as what is in stock. Unknown ones are left out. A dict of
+            booleans, or a Series whose index is named like the item column, is a mask.
         history : DataFrame or array-like, optional
             More events for this call alone, such as a visitor's basket, laid out like X. In a
             table of just the user and the item, they happen at the moment of the list.
         at : time or array-like of times, optional
             The moment that the lists are for: one, or one for each of `users`. Only a user's
             events up to it count. The default is the end of the log, or of the user's `history`.
-            A Series whose index is named like the user column is matched by that index.
+            A dict, or a Series whose index is named like the user column, is matched by user.
 
         Returns
         -------
@@ -199,11 +200,11 @@ class Recommender(BaseRatingEstimator):
         check_is_fitted(self)
         check_parameter("n", n)
         ranker, catalogue = self._ranker(), self._catalogue
-        asked = read_users(users, catalogue, "baseline")
+        asked = read_asked(users, "users", catalogue.users, self._layout)
         visits = read_visits(asked, history, at, ranker.end, catalogue, self._layout)
         excluded = self._excluded(exclude, asked)
         if items is not None:
-            others = ~item_mask(items, catalogue.items)
+            others = ~item_mask(items, "items", catalogue.items, self._layout)
             others |= False if excluded.items is None else excluded.items
             excluded = excluded._replace(items=others)
         lists = best_items(ranker, visits, int(n), excluded, self._n_threads)
@@ -253,17 +254,15 @@ class Recommender(BaseRatingEstimator):
         """
         check_is_fitted(self)
         check_parameter("n", n)
-        asked, known = long.read_asked(items, "item"), self._catalogue.items
-        positions = known.find(asked.labels)
-        if len(missing := asked.labels[positions == UNKNOWN]):
+        asked = read_asked(items, "items", known := self._catalogue.items, self._layout)
+        if len(missing := asked.labels[np.unique(asked.codes[asked.positions == UNKNOWN])]):
             raise ValueError(
                 f"{len(missing):,} unknown item id(s), such as {show(missing[0])}: no user has "
                 "chosen them, so nothing says what they are like."
             )
-        sources = Asked(asked.labels, asked.codes, positions[asked.codes])
         ranker = ByLikeness(self._ranking.snapshot())
-        lists = best_items(ranker, sources.positions, int(n), Excluded(), self._n_threads)
-        return as_frame(lists, sources, known, ("item", "similar"))
+        lists = best_items(ranker, asked.positions, int(n), Excluded(), self._n_threads)
+        return as_frame(lists, asked, known, ("item", "similar"))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return NDCG@10 on held-out pairs, averaged over the users who have one to find.

@@ -17,7 +17,7 @@ from ..common.parameters import check_parameter
 from ..common.storage import public
 from ..completers import BaseCompleter, check_completer, predictor_of
 from .base import BaseRatingEstimator
-from .lists_by_id import as_frame, read_users
+from .lists_by_id import as_frame, read_asked
 from .newcomers import Side
 from .predicting import PairPredictor
 from .top_items import ByRating, best_items
@@ -206,7 +206,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
                 "A model fitted on Dask keeps no ratings, so these lists may hold items that are "
                 "already rated. Pass the training table as exclude= to leave them out."
             )
-        asked = read_users(users, catalogue, self.unknown)
+        asked = read_asked(users, "users", catalogue.users, self._layout, self.unknown)
         ranker, excluded = ByRating(predictor, catalogue), self._excluded(exclude, asked)
         lists = best_items(ranker, asked.positions, int(n), excluded, predictor.n_threads)
         return as_frame(lists, asked, catalogue.items, ("user", "item"))

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..._inputs import long
 from ..._inputs.clock import read_times
-from ..._inputs.containers import as_series
 from ..._inputs.events import Events
 from ..._inputs.ids import IdIndex
+from ..._inputs.labelled import Entries
 from ..._inputs.layout import Layout
 from ..._inputs.warn import warn
 from ..._kernels.cells import Cells
@@ -58,12 +58,11 @@ def read_visits(
 ) -> Visits:
     """Read the arguments of `recommend`. `end` is the last time of the log, if it has times."""
     n_lists, times = len(asked.codes), None
-    user_column = layout.names[layout.positions.user] if layout.names else None
-    if isinstance(at, pd.Series) and user_column is not None and at.index.name == user_column:
-        users = asked.labels.take(asked.codes)  # A groupby gives them in an order of its own.
-        at = at if at.index.equals(users) else at.reindex(users)
     if end is not None:
-        times = np.full(n_lists, end) if at is None else _read_at(at, n_lists, catalogue.time_kind)
+        times = np.full(n_lists, end)
+        if at is not None:
+            times = read_times(_for_each(at, asked, layout), "at").like(catalogue.time_kind, "at")
+            times = np.resize(times, n_lists)
     elif at is not None:
         raise ValueError("at needs a model with times. Fit with time_column=..., or leave it out.")
     is_empty = isinstance(history, list | tuple | pd.DataFrame) and len(history) == 0
@@ -94,13 +93,19 @@ def visits_of(events: Events, end: float | None, catalogue: Catalogue) -> tuple[
     return Visits(users[keys % len(users)], times[keys // len(users)]), rows
 
 
-def _read_at(at: Any, n_lists: int, kind: str | None) -> np.ndarray:
-    at = as_series(at)
-    is_one = not pd.api.types.is_list_like(at)
-    if not is_one and (np.ndim(at) != 1 or len(at) != n_lists):
+def _for_each(at: Any, asked: Asked, layout: Layout) -> pd.Series:
+    """One time, or one for each list."""
+    if not pd.api.types.is_list_like(at):
+        return pd.Series([at])
+    entries, users = Entries.of(at, "at", layout.name_of("user")), asked.labels.take(asked.codes)
+    rows = entries.values.index if entries.has_labels and not entries.is_keyed else ()
+    if asked.rows is not None and set(asked.rows) == set(rows):  # two columns of one table
+        return entries.each_of(asked.rows)
+    if entries.are_labelled_by(users):
+        return entries.each_of(users)
+    if len(entries.values) != len(users):
         raise ValueError(
-            f"at must be one time, or a list with one for each of the {n_lists:,} users in their "
-            f"order; got {type(at).__name__} of shape {np.shape(at)}."
+            f"at must be one time, or a list with one for each of the {len(users):,} users in "
+            f"their order; got {len(entries.values):,}."
         )
-    times = read_times(pd.Series([at] if is_one else at), "at").like(kind, "at")
-    return times.repeat(n_lists) if is_one else times
+    return entries.values

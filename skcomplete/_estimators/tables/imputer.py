@@ -61,7 +61,7 @@ class TableImputer(TransformerMixin, StoredEstimator[TableFit]):
         still read by their content.
     passthrough : "auto" or list of columns, default="auto"
         More columns to leave as they are, without a warning of their gaps.
-    missing_values : value, list of values or dict of those by column, optional
+    missing_values : value, list of values, or dict or Series of those by column, optional
         Codes that stand for a gap, such as -999 or "?", beside nulls and blank text.
     bounds : "auto", None or dict of column to (low, high), default="auto"
         "auto" leaves the limits of numbers to the completer's `value_range`, and None drops those
@@ -187,17 +187,17 @@ class TableImputer(TransformerMixin, StoredEstimator[TableFit]):
         Returns
         -------
         DataFrame or ndarray
-            A copy of X with its labels, order, dtypes and observed cells, and any indicators.
+            A copy of X with its labels, dtypes and observed cells, its columns in fitted order,
+            and any indicators.
         """
-        config = getattr(self, "_sklearn_output_config", {})
-        container = config.get("transform", get_config()["transform_output"])
-        # `set_output` names the result's columns by their position in fit.
-        reading = self._read(X, in_fitted_order=container != "default")
+        reading = self._read(X, in_fitted_order=True)
         reading.check_for_filling()
         filled = reading.written(fill(Estimates(self._learned), self._rows(reading)))
         if self.add_indicator:
             flags = reading.gaps[:, self._learned.had_gaps].T
             filled = with_flags(filled, dict(zip(self._indicator_names(), flags, strict=True)))
+        config = getattr(self, "_sklearn_output_config", {})
+        container = config.get("transform", get_config()["transform_output"])
         # scikit-learn's own conversion goes through one array, which rounds long integers.
         return as_pandas(filled) if container == "pandas" else filled
 

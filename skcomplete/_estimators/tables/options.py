@@ -1,12 +1,14 @@
 """Turn the imputer's parameters, which name columns, into a codec for each column."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..._inputs.labelled import Entries
 from ..._inputs.mixed.codecs import ColumnCodec, Numbers
 from ..._inputs.mixed.kinds import infer_codec
 from ..._inputs.mixed.table import MixedTable
@@ -30,14 +32,21 @@ def learn_codecs(
         for label in named:
             if kinds.setdefault(label, (name, kind))[0] != name:
                 raise ValueError(f"Column {show(label)} is in both {kinds[label][0]} and {name}.")
-    if not isinstance(missing_values, Mapping):
-        missing_values = dict.fromkeys(labels, missing_values)
-    _require_columns("missing_values", missing_values, labels)
+    given, codes = (
+        Entries.of(missing_values, "missing_values"),
+        dict[Any, tuple].fromkeys(labels, ()),
+    )
+    pairs = given.values.items()
+    if given.values.index.dtype.kind in "iu" and not given.are_labelled_by(pd.Index(labels)):
+        pairs = dict.fromkeys(labels, given.values.tolist()).items()
+    for label, value in pairs:
+        _require_columns("missing_values", [label], codes)
+        codes[label] += _codes(value)
 
     codecs = []
     for position, label in enumerate(labels):
         kind_given = kinds[label][1] if label in kinds else None
-        codec = infer_codec(table.column(position), _codes(missing_values.get(label)), kind_given)
+        codec = infer_codec(table.column(position), codes[label], kind_given)
         if label in ranges and isinstance(codec, Numbers):
             codec = replace(codec, low=ranges[label][0], high=ranges[label][1])
         codecs.append(codec)
@@ -49,7 +58,7 @@ def _listed(name: str, value: Any) -> list[Any]:
         return []
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         raise ValueError(f"{name} must be 'auto' or a list of columns; got {value!r}.")
-    return list(value)
+    return Entries.of(value, name).picked().tolist()
 
 
 def _ranges(bounds: Any) -> dict[Any, tuple[float, float]]:
@@ -83,7 +92,7 @@ def _codes(value: Any) -> tuple:
     return tuple(codes)
 
 
-def _require_columns(name: str, named: Iterable[Any], labels: list[Any]) -> None:
+def _require_columns(name: str, named: Iterable[Any], labels: Container) -> None:
     for label in named:
         if isinstance(label, bool | np.bool_) or label not in labels:
             raise ValueError(

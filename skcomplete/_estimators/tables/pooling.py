@@ -1,11 +1,17 @@
 """Rubin's rules, which join the results from several imputed tables."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
+
+from ..._inputs.containers import as_frame, as_pandas, as_series
+from ..._inputs.labelled import Entries
+from ..._inputs.lazy import is_dask
+from ..._inputs.numbers import read_numbers, show
 
 
 def pool(
@@ -15,11 +21,11 @@ def pool(
 
     Parameters
     ----------
-    estimates : sequence of numbers, of arrays or of Series, or a DataFrame
+    estimates : sequence of numbers, arrays, Series or dicts, or a DataFrame
         The estimates from each table, such as a regression's coefficients. An array or a DataFrame
         has a row for each table.
     variances : like `estimates`
-        The squared standard errors. Series are matched by label.
+        The squared standard errors. Whatever has labels is matched by them.
     dof : float, optional
         The analysis's degrees of freedom on a complete table, such as the rows less the
         coefficients. It gives Barnard and Rubin's correction for small samples.
@@ -30,7 +36,9 @@ def pool(
     -------
     DataFrame
         A row for each quantity, with the columns "estimate", "std_error", "lower" and "upper" for
-        the interval, "dof", and "missing_information", the share of it that the gaps cost.
+        the interval, "dof", and "missing_information", the share of it that the gaps cost. That is
+        Rubin's ``(r + 2 / (v + 3)) / (r + 1)``, where ``r = (1 + 1/m) B / W`` for m tables with
+        the variance B between them and W within, and ``v = (m - 1) (1 + 1/r)^2`` whatever `dof` is.
 
     See Also
     --------
@@ -48,13 +56,21 @@ def pool(
         raise ValueError(f"level must be a number between 0 and 1, such as 0.95; got {level!r}.")
     if not (dof is None or (isinstance(dof, Real) and float(dof) > 0)):
         raise ValueError(f"dof must be None or a positive number; got {dof!r}.")
-    found = _read(estimates, "estimates")
-    squares = _matched(_read(variances, "variances"), found)
-    if (m := len(found)) < 2:
-        raise ValueError(f"Pooling takes the results of at least 2 tables; got {m}.")
+    first, second = _read(estimates, "estimates"), _read(variances, "variances")
+    if (m := len(first)) < 2 or len(second) != m:
+        raise ValueError(
+            f"Pooling takes estimates and variances of one shape, from at least 2 tables; got {m} "
+            f"and {len(second)}."
+        )
+    model = min(first + second, key=lambda r: (not r.has_labels, r.values.index.dtype.kind in "iu"))
+    labels = model.values.index.infer_objects()
+    found = np.array([_matched(row, labels, "estimates") for row in first])
+    squares = np.array([_matched(row, labels, "variances") for row in second])
+    if (squares < 0).any():
+        raise ValueError("variances holds a negative number. Pass the squared standard errors.")
 
-    mean, within = found.mean().to_numpy(), squares.mean(axis=0)
-    between = (1 + 1 / m) * found.var().to_numpy()
+    mean, within = found.mean(axis=0), squares.mean(axis=0)
+    between = (1 + 1 / m) * found.var(axis=0, ddof=1)
     total = within + between
     share = np.divide(between, total, out=np.zeros_like(total), where=total > 0)
     with np.errstate(divide="ignore"):
@@ -67,35 +83,33 @@ def pool(
     columns = {"estimate": mean, "std_error": np.sqrt(total)}
     columns |= {"lower": mean - reach, "upper": mean + reach, "dof": pooled_dof}
     columns["missing_information"] = share + (1 - share) * 2 / (large_sample_dof + 3)
-    return pd.DataFrame(columns, found.columns)
+    return pd.DataFrame(columns, labels)
 
 
-def _read(results: Any, name: str) -> pd.DataFrame:
-    """Return tables by quantities."""
-    wanted = f"{name} must hold a number, or a list of numbers of one length, for each table"
-    try:
-        rows = results if isinstance(results, pd.DataFrame) else list(results)
-        if np.asarray(rows, float).ndim > 2:
-            raise ValueError("of a covariance matrix, pass the diagonal")
-        frame = pd.DataFrame(rows).astype(float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{wanted}: {error}") from None
-    if not (finite := np.isfinite(frame).all()).all():
-        raise ValueError(f"{name} has no finite value for {finite.idxmin()!r} in some table.")
-    return frame
-
-
-def _matched(variances: pd.DataFrame, estimates: pd.DataFrame) -> np.ndarray:
-    if variances.shape != estimates.shape:
+def _read(results: Any, name: str) -> list[Entries]:
+    """Return each table's."""
+    results = as_series(as_pandas(as_frame(results.compute() if is_dask(results) else results)))
+    if isinstance(results, Mapping) or not pd.api.types.is_list_like(results):
         raise ValueError(
-            f"estimates has the shape {estimates.shape} of tables by quantities, but variances has "
-            f"{variances.shape}."
+            f"{name} must be a list with an entry for each table, or a DataFrame with a row for "
+            "each. The keys of a dict could be tables as well as quantities."
         )
-    labels, own = estimates.columns, variances.columns
-    if not (labels.equals(own) or any(isinstance(one, pd.RangeIndex) for one in (labels, own))):
-        if set(labels) != set(own):
-            raise ValueError(f"estimates has the labels {list(labels)}, but variances {list(own)}.")
-        variances = variances[labels]
-    if (variances < 0).any(axis=None):
-        raise ValueError("variances holds a negative number. Pass the squared standard errors.")
-    return variances.to_numpy()
+    rows = (row for _, row in results.iterrows()) if isinstance(results, pd.DataFrame) else results
+    each = f"Each entry of {name} (of a covariance matrix, pass the diagonal)"
+    return [Entries.of(row._asdict() if hasattr(row, "_fields") else row, each) for row in rows]
+
+
+def _matched(row: Entries, labels: pd.Index, name: str) -> np.ndarray:
+    values, own = row.values, row.values.index
+    if len(own) != len(labels):
+        raise ValueError(f"{name} has shape {values.shape} for a table, not {labels.shape}.")
+    # An index from 0 up beside names is that of a converted array.
+    if row.has_labels and (labels.dtype.kind in "iu" or not own.equals(pd.RangeIndex(len(own)))):
+        if set(own) != set(labels):
+            raise ValueError(f"{name} has the labels {list(own)} beside {list(labels)}.")
+        values = row._replace(name=name).each_of(labels)
+    numbers = read_numbers(values, name, labels, advice="").astype(float)
+    if np.isnan(numbers).any():
+        label = show(labels[np.isnan(numbers).argmax()])
+        raise ValueError(f"{name} has no finite value for {label} in some table.")
+    return numbers

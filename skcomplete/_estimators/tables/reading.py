@@ -66,11 +66,16 @@ class Reading:
                 "Name those that hold levels in categorical."
                 + separator_advice(map(self.label, self.skipped))
             )
-        for at, n_gaps in zip(self.modelled, self.gaps.sum(axis=0), strict=True):
-            if (n_values := len(self.gaps) - n_gaps) < min(MIN_VALUES, n_gaps):
+        for at, numbers, gaps in zip(self.modelled, self.numbers.T, self.gaps.T, strict=True):
+            if (n_values := np.sum(~gaps)) < min(MIN_VALUES, gaps.sum()):
                 warn(
                     f"Column {show(self.label(at))} has only {n_values} value(s), so its fills "
                     "are guesses. Drop it, or name it in passthrough."
+                )
+            elif gaps.any() and np.all(numbers[~gaps] == numbers[gaps.argmin()]):
+                warn(
+                    f"Column {show(self.label(at))} holds one value and gaps, so every gap gets "
+                    "that value. If a blank means no, as in a tick box, fill it in yourself."
                 )
         if (labels := self.table.labels) is not None:
             cells, index = cells_of_numbers(self.numbers), getattr(self.table.source, "index", None)

@@ -30,8 +30,8 @@ def as_number(value: Any) -> int | float | None:
         return None
     if isinstance(value, Integral) or float(value).is_integer():
         return int(value)  # type: ignore[arg-type]
-    single = np.float32(float(value)) if abs(float(value)) < 2.0**24 else np.nan
-    return float(str(single) if float(single) == float(value) else value)  # 0.1 in either precision
+    number = float(value)
+    return float(str(np.float32(number))) if _is_single(number) else number  # 0.1 in any precision
 
 
 def meaning(value: Any) -> Hashable | None:
@@ -79,4 +79,10 @@ def retyped(value: Any, example: Any) -> Any:
         return value if isinstance(value, Decimal) else Decimal(str(number))
     if isinstance(example, Integral):
         return number
+    if isinstance(value, float) and isinstance(example, float) and _is_single(example):
+        return value  # `number` is the shortest spelling of a float32, which is another number.
     return float(number) if isinstance(example, Real) else value
+
+
+def _is_single(number: float) -> bool:
+    return abs(number) < 2.0**24 and float(np.float32(number)) == number

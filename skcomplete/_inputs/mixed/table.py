@@ -1,10 +1,12 @@
 """Take a frame or an array apart into Series, and give it back with some cells replaced."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import get_pyarrow
 from scipy import sparse
 
 from ..containers import as_frame, column_at, fill_polars, is_polars
@@ -48,6 +50,8 @@ class MixedTable:
         column = column_at(self.source, position, keeps_categories=True)
         if isinstance(column.dtype, pd.SparseDtype):
             column = column.sparse.to_dense()
+        elif _is_dictionary(column.dtype):
+            column = column.array.__arrow_array__().to_pandas().set_axis(column.index)
         return column.rename(position if self.labels is None else self.labels[position])
 
     def select(self, positions: np.ndarray) -> "MixedTable":
@@ -66,12 +70,9 @@ class MixedTable:
             )
         columns = {at: fill_pandas(self.column(at), fill) for at, fill in fills.items()}
         if isinstance(source, pd.DataFrame):
-            result = source.copy()
-            for (at, column), dtype in zip(
-                columns.items(), source.dtypes.iloc[list(fills)], strict=True
-            ):
-                is_sparse = isinstance(dtype, pd.SparseDtype) and dtype.subtype == column.dtype
-                result.isetitem(at, column.astype(dtype) if is_sparse else column)
+            result, dtypes = source.copy(), source.dtypes.tolist()
+            for at, column in columns.items():
+                result.isetitem(at, _held_as(dtypes[at], column))
             return result
         arrays = {at: column.to_numpy() for at, column in columns.items()}
         wider = {array.dtype for array in arrays.values() if array.dtype.kind != "f"}
@@ -81,6 +82,20 @@ class MixedTable:
         for at, array in arrays.items():
             result[:, at] = array
         return result
+
+
+def _is_dictionary(dtype: Any) -> bool:
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type")
+
+
+def _held_as(dtype: Any, column: pd.Series) -> pd.Series:
+    """Undo what `MixedTable.column` did, if the dtype can hold the fills."""
+    if _is_dictionary(dtype):
+        with suppress(TypeError, ValueError, NotImplementedError):
+            levels = get_pyarrow().array(column).cast(dtype.pyarrow_dtype)
+            return pd.Series(pd.arrays.ArrowExtensionArray(levels), column.index)
+    is_sparse = isinstance(dtype, pd.SparseDtype) and dtype.subtype == column.dtype
+    return column.astype(dtype) if is_sparse else column
 
 
 def with_flags(table: Any, flags: dict[str, np.ndarray]) -> Any:

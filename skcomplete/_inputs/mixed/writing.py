@@ -26,30 +26,24 @@ def suited(column: pd.Series, fill: Fill) -> np.ndarray:
     if values.dtype.kind == "i" and dtype.kind in "iu" and fill.held_as in (None, dtype.name):
         limits = np.iinfo(dtype)  # They were the column's in `fit` too.
         return values.clip(limits.min, min(limits.max, np.iinfo(values.dtype).max))
+    is_category = isinstance(dtype, pd.CategoricalDtype)
+    example: Any = "" if fill.held_as == TEXT else None
     if is_observed.any():
         (example,) = column.iloc[[is_observed.argmax()]].tolist()
-    elif isinstance(dtype, pd.CategoricalDtype) and _are_among(values, dtype.categories):
-        example = dtype.categories.tolist()[0]
-    else:
-        example = "" if fill.held_as == TEXT else None
-    if example is None or (values.dtype != object and not isinstance(example, str | Decimal)):
+    if values.dtype != object and not (is_category or isinstance(example, str | Decimal)):
         return values
     places, distinct = factorize(pd.Series(values, dtype=values.dtype))
-    return np.fromiter((retyped(value, example) for value in distinct), object)[places]
-
-
-def _are_among(values: np.ndarray, categories: pd.Index) -> bool:
-    distinct = factorize(pd.Series(values, dtype=values.dtype))[1]
-    return bool(len(categories) and np.any(find_levels(categories.astype(object), distinct) >= 0))
+    own = dtype.categories.astype(object) if is_category else factorize(column[is_observed])[1]
+    found = find_levels(own, distinct) if len(own) else np.full(len(distinct), -1)
+    # A level that the column holds is written as it is there, be that in another precision.
+    pairs = zip(distinct, found, strict=True)
+    written = (own[at] if at >= 0 else retyped(value, example) for value, at in pairs)
+    return np.fromiter(written, object)[places]
 
 
 def fill_pandas(column: pd.Series, fill: Fill) -> pd.Series:
     """Keep the dtype if it is for such values and can hold them."""
     arrow_type = getattr(column.dtype, "pyarrow_dtype", None)
-    if hasattr(arrow_type, "index_type"):  # A dictionary takes no new value.
-        plain = pd.ArrowDtype(column.dtype.pyarrow_dtype.value_type)
-        filled = fill_pandas(column.astype(plain), fill)
-        return _encoded(filled, column.dtype) if filled.dtype == plain else filled
     values = suited(column, fill)
     if (places := getattr(arrow_type, "scale", None)) is not None:
         with suppress(TypeError, ValueError):
@@ -102,10 +96,3 @@ def _holds(dtype: Any, new: pd.Series) -> bool:
     except (TypeError, ValueError, NotImplementedError):
         return False
     return bool(np.isfinite(back).all()) if held == "floating" else back == new.tolist()
-
-
-def _encoded(column: pd.Series, dtype: pd.ArrowDtype) -> pd.Series:
-    encoded = column.array.__arrow_array__().dictionary_encode()
-    with suppress(ValueError):  # The indices may have become too narrow.
-        encoded = encoded.cast(dtype.pyarrow_dtype)
-    return pd.Series(pd.arrays.ArrowExtensionArray(encoded), column.index)
