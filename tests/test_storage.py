@@ -99,7 +99,8 @@ def test_a_model_works_from_a_read_only_memory_map(records, name, tmp_path):
 @pytest.mark.parametrize(
     ("name", "number"),
     [(name, 1) for name in FORMAT_1_NAMES]
-    + [(name, number) for name in NAMES for number in range(2, schema.FORMAT + 1)],
+    + [(name, number) for name in NAMES for number in range(2, schema.FORMAT + 1)]
+    + [("timed", number) for number in range(3, schema.FORMAT + 1)],
 )
 def test_stored_models_of_every_format_predict_what_they_did(name, number):
     record = load(stored_file(name, number))

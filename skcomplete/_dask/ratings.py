@@ -11,9 +11,8 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from .._inputs import long
-from .._inputs.events import Events, read_events
 from .._inputs.ids import UNKNOWN, IdIndex, join_labels, read_ids
-from .._inputs.layout import FIRST_TWO, PairColumns
+from .._inputs.layout import FIRST_TWO, Columns, PairColumns
 from .._inputs.lazy import is_dask
 from .._inputs.pairs import RepeatedPairError, cells_from_pairs
 from .._kernels.blocks import LocalBlocks
@@ -21,8 +20,6 @@ from .blocks import DaskBlocks, partition_bounds
 from .row_order import in_order_of, join_rows, map_together, require_same_order, warn_if_shuffled
 from .tasks import Held, Runner, merge_in_tree, share, task
 
-# Where a table has its user, its item and any features.
-Columns = tuple[int, ...]
 # Takes a table and whether to add standard deviations; returns one line of results, or two.
 Predict = Callable[[Any, Columns, bool], np.ndarray]
 
@@ -54,6 +51,7 @@ class RatingBlocks(NamedTuple):
     blocks: DaskBlocks
     users: pd.Index
     items: pd.Index
+    log: list[long.Ratings]  # of each partition of the input, if asked for
 
 
 class Tally(NamedTuple):
@@ -66,14 +64,19 @@ class Tally(NamedTuple):
 
 
 def shuffle_ratings(
-    table: Any, y: Any, positions: PairColumns, duplicates: str, n_threads: int | None
+    table: Any,
+    y: Any,
+    positions: Columns,
+    duplicates: str,
+    n_threads: int | None,
+    log: bool = False,
 ) -> RatingBlocks:
     """Build on the workers the matrix that `read_matrix` builds in memory.
 
-    The client sees only the distinct ids and a count for each user.
+    The client sees only the distinct ids and a count for each user, or with `log` every row.
     """
     runner = Runner(n_threads)
-    chunks = runner.persist(_read(_read_chunk, table, y, positions))
+    chunks = runner.persist(_read(table, y, positions))
     tallies = merge_in_tree(_merge, [task(_tally, chunk) for chunk in chunks])
     users, items, counts, n_rows = _merge(*runner.compute(tallies)).value
     if len(users) == 0:
@@ -81,6 +84,7 @@ def shuffle_ratings(
     long.warn_of_doubtful_columns(table, y, positions)
     long.warn_of_doubtful_ids(users, items, counts)
 
+    rows = [chunk.value.ratings for chunk in runner.compute(chunks)] if log else []
     bounds = partition_bounds(counts, runner.n_slots)
     indexes = task(_index, share([users, items]))
     splits = [task(_split, chunk, indexes, bounds) for chunk in chunks]
@@ -97,7 +101,7 @@ def shuffle_ratings(
         row, column = error.args
         raise long.repeated_pair_error(users[row], items[column]) from None
     blocks: DaskBlocks = DaskBlocks(runner, partitions, (len(users), len(items)), size)
-    return RatingBlocks(blocks, users, items)
+    return RatingBlocks(blocks, users, items, rows)
 
 
 def map_pairs(predict: Predict, table: Any, positions: Columns, std: bool) -> list[Any]:
@@ -153,11 +157,6 @@ def pairs_of_users(table: Any, positions: PairColumns, users: IdIndex) -> pd.Dat
     return pd.DataFrame(dict(enumerate(columns)))
 
 
-def gather_events(table: Any, y: Any, positions: Columns) -> list[Events]:
-    """Bring each partition's events to the client."""
-    return [held.value for held in Runner().compute(_read(_read_events, table, y, positions))]
-
-
 def distinct_rows(table: Any, positions: Columns) -> pd.DataFrame:
     """Bring to the client the distinct rows of some columns, such as an id and its features."""
     tasks = [task(_distinct, part) for part in _pairs(table, positions).to_delayed()]
@@ -187,9 +186,9 @@ def _pairs(table: Any, positions: Columns) -> dd.DataFrame:
     return table.iloc[:, list(positions)]
 
 
-def _read(read: Callable, table: Any, y: Any, positions: Columns) -> list[Delayed]:
+def _read(table: Any, y: Any, positions: Columns) -> list[Delayed]:
     if y is long.NoTarget.UNRATED:
-        return [task(read, part, y) for part in _pairs(table, positions).to_delayed()]
+        return [task(_read_chunk, part, y) for part in _pairs(table, positions).to_delayed()]
     columns = y._asdict() if isinstance(y, long.Weighted) else {"y": y}
     long.require_target(y := columns["y"])
     for name, column in columns.items():
@@ -203,15 +202,12 @@ def _read(read: Callable, table: Any, y: Any, positions: Columns) -> list[Delaye
             f"X has {table.npartitions} partitions but y has {y.npartitions}. Their rows are "
             "matched partition by partition, so take both from one Dask DataFrame."
         )
-    return map_together(read, _pairs(table, positions), *columns.values())
+    return map_together(_read_chunk, _pairs(table, positions), *columns.values())
 
 
 def _read_chunk(pairs: pd.DataFrame, y: Any, weights: Any = None) -> Held[Chunk]:
-    return Held(Chunk(long.read_ratings(pairs, long.weighted(y, weights), FIRST_TWO), len(pairs)))
-
-
-def _read_events(part: pd.DataFrame, y: Any) -> Held[Events]:
-    return Held(read_events(part, y, tuple(range(part.shape[1]))))
+    ratings = long.read_ratings(pairs, long.weighted(y, weights), tuple(range(pairs.shape[1])))
+    return Held(Chunk(ratings, len(pairs)))
 
 
 def _keep(*parts: Any) -> Held[list[Any]]:
@@ -238,7 +234,7 @@ def _index(labels: Held[list[pd.Index]]) -> Held[Indexes]:
 
 def _split(chunk: Held[Chunk], indexes: Held[Indexes], bounds: np.ndarray) -> list[Triples]:
     """Return the chunk's cells for each partition, in their first order."""
-    (users, items, values, weights), _ = chunk.value
+    (users, items, values, weights, _), _ = chunk.value
     user_index, item_index = indexes.value
     rows, columns = user_index.find(users.labels), item_index.find(items.labels)
     if UNKNOWN in rows or UNKNOWN in columns:

@@ -1,4 +1,4 @@
-"""The times of events, as floats: numbers as they are, and dates and durations in seconds."""
+"""The times of events as numbers. Dates and durations are whole nanoseconds, in any unit."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,10 @@ import pandas as pd
 from .ids import ZONED
 from .numbers import read_numbers, show
 from .times import DURATIONS, NANOSECONDS, is_time, is_zoned, nanoseconds
+
+# Beyond so many seconds from 1970, some 127 years, a step is a second. So any date fits in 64 bits,
+# and so does the time between two.
+MAX_SECONDS = 4 * 10**9
 
 HOW_TO_PARSE = (
     "Text must be a number, or a date with the year first, as in '2024-03-31 18:00'. Convert other "
@@ -36,7 +40,7 @@ def read_times(column: pd.Series, where: str) -> Times:
     """A time that is missing or unreadable is an error. `where` opens its message."""
     _refuse(column, column.isna(), where, "has no time. Drop such rows, or give them one.")
     if len(column) == 0:
-        return Times(np.empty(0), "numbers")
+        return Times(np.empty(0, np.int64), "numbers")
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(column.dtype.categories.dtype)
     if isinstance(column.dtype, pd.PeriodDtype):
@@ -49,12 +53,19 @@ def read_times(column: pd.Series, where: str) -> Times:
     if column.dtype == object:
         strays = np.array([_kind(time) != kind for time in column.tolist()])
         _refuse(column, strays, where, f"is not like the first row's {kind}.")
+    column = column.infer_objects()
     if kind == "numbers":
+        if column.dtype.kind in "iu" and column.max() < 2**63:
+            return Times(column.to_numpy(np.int64), kind)
         return Times(read_numbers(column, where, advice=HOW_TO_PARSE).astype(float), kind)
-    labels = pd.Index(column.infer_objects())
-    if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return Times(labels.asi8 / (10**9 // NANOSECONDS[labels.unit]), kind)
-    return Times(np.array([count / 10**9 for count in nanoseconds(labels)]), kind)
+    if isinstance(labels := pd.Index(column), pd.DatetimeIndex | pd.TimedeltaIndex):
+        counts, unit = labels.asi8, NANOSECONDS[labels.unit]
+    else:
+        counts, unit = np.array(nanoseconds(labels), object), 1
+    seconds, rest = counts // (10**9 // unit), counts % (10**9 // unit) * unit
+    near = np.clip(seconds, -MAX_SECONDS, MAX_SECONDS)
+    steps = near * 10**9 + np.where(abs(seconds) < MAX_SECONDS, rest, seconds - near)
+    return Times(steps.astype(np.int64), kind)
 
 
 def _kind(time: object) -> str:

@@ -73,7 +73,7 @@ def column_at(table: Any, position: int, *, keeps_categories: bool = False) -> p
         return as_series((table if np.ma.is_masked(table) else np.asarray(table))[:, position])
     if not is_polars(table):
         return as_series(np.asarray(table[table.columns[position]]))
-    column = table.to_series(position)
+    column: Any = table.to_series(position)
     if keeps_categories and column.dtype in (get_polars().Categorical, get_polars().Enum):
         levels = column.dtype.categories.to_list() if column.dtype == get_polars().Enum else None
         return as_series(column).astype(pd.CategoricalDtype(levels))

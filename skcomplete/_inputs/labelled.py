@@ -49,7 +49,7 @@ class Entries(NamedTuple):
         overlap = max(labels.isin(own).mean(), own.isin(labels).mean())
         if overlap <= 1 / 2 or (overlap < 1 and isinstance(own, pd.RangeIndex)):
             return False
-        if own.dtype.kind in "iu" and not own.equals(labels):
+        if own.dtype.kind in "iu":
             raise ValueError(
                 f"{self.name} is a Series whose index of integers may be labels or row numbers. "
                 "Pass .to_dict() to match it by label, or .to_numpy() to ignore the index."

@@ -27,6 +27,8 @@ class PairColumns(NamedTuple):
 
 
 FIRST_TWO = PairColumns(0, 1)
+# Where a table has its user, its item, and any features or its times.
+Columns = tuple[int, ...]
 
 
 class Layout(NamedTuple):

@@ -11,9 +11,10 @@ from sklearn.utils import column_or_1d
 
 from .._kernels.cells import NO_WEIGHTS, Cells
 from . import leftovers
+from .clock import Times, read_times
 from .containers import as_frame, as_series, column_at
 from .ids import Ids, read_ids
-from .layout import PairColumns, column_names
+from .layout import Columns, column_names
 from .lazy import is_dask, refuse_lazy_frame
 from .mixed.missing import number_codes
 from .numbers import read_numbers, show
@@ -47,14 +48,6 @@ class Pairs(NamedTuple):
     items: Ids
 
 
-class RatingMatrix(NamedTuple):
-    """The users-by-items matrix, with the id of each row and column."""
-
-    cells: Cells
-    users: pd.Index
-    items: pd.Index
-
-
 class Ratings(NamedTuple):
     """The rows of a long table that hold a rating."""
 
@@ -62,6 +55,7 @@ class Ratings(NamedTuple):
     items: Ids
     values: np.ndarray
     weights: np.ndarray = NO_WEIGHTS
+    times: Times | None = None
 
     def to_cells(self, duplicates: str) -> Cells:
         """Arrange the ratings with a row per user and a column per item."""
@@ -124,9 +118,9 @@ def as_table(X: Any, name: str = "X") -> Any:
     return X
 
 
-def read_pairs(table: Any, positions: PairColumns) -> Pairs:
+def read_pairs(table: Any, positions: Columns) -> Pairs:
     """Read the user and the item of every row."""
-    user, item = positions
+    user, item = positions[:2]
     return Pairs(read_ids(column_at(table, user), "user"), read_ids(column_at(table, item), "item"))
 
 
@@ -186,7 +180,7 @@ def read_weights(weights: Any, n_rows: int) -> np.ndarray:
     return numbers
 
 
-def read_checked_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
+def read_checked_ratings(table: Any, y: Any, positions: Columns) -> Ratings:
     """Read the rated rows of a whole table, and warn of those that seem to be something else."""
     ratings = read_ratings(table, y, positions)
     if len(ratings.values):
@@ -197,10 +191,10 @@ def read_checked_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
     return ratings
 
 
-def warn_of_doubtful_columns(table: Any, y: Any, positions: PairColumns) -> None:
+def warn_of_doubtful_columns(table: Any, y: Any, positions: Columns) -> None:
     """Warn if y is named like the user or the item column. This reads no row."""
     names, y = column_names(table), y.y if isinstance(y, Weighted) else y
-    for position, role in zip(positions, ("user", "item"), strict=True):
+    for position, role in zip(positions[:2], ("user", "item"), strict=True):
         if names and names[position] and names[position] == getattr(y, "name", None):
             leftovers.warn_of_rating_column(role)
 
@@ -226,14 +220,17 @@ def warn_of_doubtful_ids(users: pd.Index, items: pd.Index, counts: np.ndarray) -
             leftovers.warn_of_total_id(users[position], "user")
 
 
-def read_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
-    """Read a table and its ratings, and drop the rows whose rating is missing or weighs nothing."""
-    if y is NoTarget.UNRATED:
-        return Ratings(*read_pairs(table, positions), np.full(len(table), np.nan, np.float32))
+def read_ratings(table: Any, y: Any, positions: Columns) -> Ratings:
+    """Read a table and its ratings, and drop the rows whose rating is missing or weighs nothing.
+
+    A third of the `positions` is that of the times.
+    """
     y, weights = y if isinstance(y, Weighted) else (y, None)
-    values = read_target(y, len(table))
+    is_unrated = y is NoTarget.UNRATED
+    values = np.full(len(table), np.nan, np.float32) if is_unrated else read_target(y, len(table))
     users, items = read_pairs(table, positions)
-    rated = ~np.isnan(values)
+    times = read_times(column_at(table, positions[2]), "The time column") if positions[2:] else None
+    rated = ~np.isnan(values) | is_unrated
     if weights is None:
         weights = NO_WEIGHTS
     else:
@@ -241,16 +238,9 @@ def read_ratings(table: Any, y: Any, positions: PairColumns) -> Ratings:
         rated &= weights > 0
         weights = weights[rated]
     if rated.all():
-        return Ratings(users, items, values, weights)
-    return Ratings(users.keep(rated), items.keep(rated), values[rated], weights)
-
-
-def read_matrix(table: Any, y: Any, positions: PairColumns, duplicates: str) -> RatingMatrix:
-    """Read a whole table, which must hold a rating."""
-    ratings = read_checked_ratings(table, y, positions)
-    if len(ratings.values) == 0:
-        raise no_ratings_error(len(table))
-    return RatingMatrix(ratings.to_cells(duplicates), ratings.users.labels, ratings.items.labels)
+        return Ratings(users, items, values, weights, times)
+    times = times and times._replace(values=times.values[rated])
+    return Ratings(users.keep(rated), items.keep(rated), values[rated], weights, times)
 
 
 def _warn_of_respelled_ids(labels: pd.Index, role: str) -> None:

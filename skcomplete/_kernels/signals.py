@@ -19,11 +19,12 @@ VANISHED = np.float32(1e-7)
 
 
 class Histories(NamedTuple):
-    """The distinct items of each list's user, latest first, and their weight under each decay."""
+    """The distinct items of each list's user, earliest first, and their weight under each decay."""
 
     indptr: np.ndarray
     items: np.ndarray
     weights: np.ndarray
+    carried: np.ndarray  # how many of each list's are those of the list before it
 
 
 class Sources(NamedTuple):
@@ -42,20 +43,31 @@ class Sources(NamedTuple):
 
 @kernel
 def weigh_events(
-    indptr: np.ndarray, items: np.ndarray, decays: np.ndarray, n_items: int, out: Histories
+    starts: np.ndarray,
+    indptr: np.ndarray,
+    items: np.ndarray,
+    decays: np.ndarray,
+    n_items: int,
+    out: Histories,
 ) -> None:
-    """An event with k others after it weighs decay^k. The weights start as zeros."""
-    slots, n_slots = np.full(n_items, -1, np.int32), 0
-    for row in range(len(indptr) - 1):
-        for event in range(indptr[row + 1] - 1, indptr[row] - 1, -1):
-            if slots[items[event]] < out.indptr[row]:
-                slots[items[event]], out.items[n_slots] = n_slots, items[event]
-                n_slots += 1
-        out.indptr[row + 1] = n_slots
-        for column in range(len(decays)):
+    """An event with k others after it weighs decay^k, of which the first is 1. ``out`` is zeros."""
+    places, size = np.zeros(n_items, np.int32), 0
+    for row in range(len(starts)):
+        first, size = out.indptr[row], size if starts[row] < indptr[row] else 0
+        out.carried[row] = size
+        for slot in range(first, first + size):
+            out.items[slot] = out.items[slot - size]
+            out.weights[slot, 0] = out.weights[slot - size, 0]
+        for item in items[indptr[row] : indptr[row + 1]]:
+            if places[item] >= size or out.items[first + places[item]] != item:
+                places[item], out.items[first + size] = size, item
+                size += 1
+            out.weights[first + places[item], 0] += 1
+        out.indptr[row + 1] = first + size
+        for column in range(1, len(decays)):
             event, weight = indptr[row + 1] - 1, 1.0
-            while event >= indptr[row] and weight >= FADED:
-                out.weights[slots[items[event]], column] += weight
+            while event >= starts[row] and weight >= FADED:
+                out.weights[first + places[items[event]], column] += weight
                 event, weight = event - 1, weight * decays[column]
 
 
@@ -64,22 +76,26 @@ def fade_counts(
     indptr: np.ndarray,
     items: np.ndarray,
     counts: np.ndarray,
-    decays: np.ndarray,
-    periods: np.ndarray,
+    clock: np.ndarray,
+    rates: np.ndarray,
+    stops: np.ndarray,
+    nows: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The faded counts before each of some rising periods. ``out`` starts as zeros."""
-    for at in range(len(periods)):
-        start = periods[at - 1] if at else 0
-        for rate in range(len(decays)):
-            sums, weight = out[at, rate], np.float32(1)
-            for period in range(periods[at] - 1, start - 1, -1):
-                if weight > VANISHED:
-                    for cell in range(indptr[period], indptr[period + 1]):
-                        item = read(items, cell)
-                        write(sums, item, read(sums, item) + weight * read(counts, cell))
-                    weight *= decays[rate]
-            for item in range(len(sums) if at and weight > VANISHED else 0):
+    """Sum the rows before each of some rising stops, times exp(rate (now - clock)), onto zeros."""
+    for at in range(len(stops)):
+        start = stops[at - 1] if at else 0
+        for rate in range(len(rates)):
+            sums = out[at, rate]
+            for row in range(stops[at] - 1, start - 1, -1):
+                weight = np.float32(np.exp(rates[rate] * (nows[at] - clock[row])))
+                if weight <= VANISHED:
+                    break
+                for cell in range(indptr[row], indptr[row + 1]):
+                    item = read(items, cell)
+                    write(sums, item, read(sums, item) + weight * read(counts, cell))
+            weight = np.float32(np.exp(rates[rate] * (nows[at] - nows[at - 1])) if at else 0)
+            for item in range(len(sums) if weight > VANISHED else 0):
                 carried = weight * out[at - 1, rate, item]
                 sums[item] += carried if carried > VANISHED else np.float32(0)
 
@@ -90,9 +106,12 @@ def place_users(
 ) -> None:
     """Add up the scaled vectors of each user's items, under each of the first decays."""
     for row in range(len(out)):
-        for slot in range(histories.indptr[row], histories.indptr[row + 1]):
-            item = histories.items[slot]
-            for decay in range(out.shape[1]):
+        for axis in range(out.shape[2] if histories.carried[row] else 0):
+            out[row, 0, axis] = out[row - 1, 0, axis]
+        for decay in range(out.shape[1]):
+            first = histories.indptr[row] + (0 if decay else histories.carried[row])
+            for slot in range(first, histories.indptr[row + 1]):
+                item = histories.items[slot]
                 weight = min(histories.weights[slot, decay], np.float32(1)) * scales[item]
                 if weight > 0:
                     for axis in range(out.shape[2]):
@@ -123,14 +142,14 @@ def _extend_links(links: np.ndarray, tastes: np.ndarray, n_linked: int) -> None:
 
 @kernel
 def _gather(histories: Histories, sources: Sources, row: int, out: np.ndarray) -> None:
-    """Fill ``out``, which is signals by items."""
+    """Fill ``out``, which is signals by items, and has the links of the row before."""
     first, last = histories.indptr[row], histories.indptr[row + 1]
     n_tastes, n_links, n_items = sources.tastes.shape[1], len(sources.links), out.shape[1]
     n_personal, moment = n_tastes + n_links + len(sources.own), sources.moments[row]
     for signal in range(n_tastes):
         for item in range(n_items):
             out[signal, item] = max(sources.tastes[row, signal, item], np.float32(0))
-    for signal in range(n_tastes, n_personal):
+    for signal in range(n_tastes + n_links, n_personal):
         for item in range(n_items):
             out[signal, item] = 0
     for signal in range(sources.shared.shape[1]):
@@ -141,7 +160,11 @@ def _gather(histories: Histories, sources: Sources, row: int, out: np.ndarray) -
         sums, total = out[n_tastes + signal], np.float32(0)
         for slot in range(first, last):
             total += min(histories.weights[slot, decay], np.float32(1))
-        for slot in range(first, last):
+        carried = 0 if decay else histories.carried[row]
+        kept = np.float32(carried / total if carried else 0)
+        for item in range(n_items):
+            sums[item] = kept * sums[item] if carried else np.float32(0)
+        for slot in range(first + carried, last):
             weight = min(histories.weights[slot, decay], np.float32(1)) / total
             if weight > 0 and histories.items[slot] < sources.n_linked:
                 line = table * sources.n_linked + histories.items[slot]
@@ -162,13 +185,14 @@ def blend_signals(
 ) -> None:
     """Each item gets 2 ** sum(weights log2(1 + gains signals)), over the sum for all listable.
 
-    `gains` is signals by two scales, and `weights` holds one such array for each list.
+    `gains` is signals by two scales, and `weights` holds one such array for each list. An
+    item that nobody has chosen yet gets NaN.
     """
     n_items, one = out.shape[1], np.float32(1)
     signals = np.empty((len(gains), n_items), np.float32)
     for row in range(len(out)):
         _gather(histories, sources, row, signals)
-        scores = out[row]
+        scores, counts = out[row], sources.shared[sources.moments[row], 0]
         for item in range(n_items):
             scores[item] = 0
         for signal in range(len(gains)):
@@ -182,14 +206,16 @@ def blend_signals(
         limit, listable = np.float32(MAX_OCTAVES * OCTAVE_BITS), signals[0]
         for item in range(n_items):
             bits = np.int32(min(max(scores[item], -limit), limit))
-            scores[item] = listable[item] = np.int32(bits + ONE_BITS).view(np.float32)
+            score = np.int32(bits + ONE_BITS).view(np.float32)
+            scores[item] = score if counts[item] > 0 else np.float32(np.nan)
+            listable[item] = score if counts[item] > 0 else np.float32(0)
         if len(sources.own) == 0 and histories.indptr[row + 1] - histories.indptr[row] < n_items:
             for slot in range(histories.indptr[row], histories.indptr[row + 1]):
                 listable[histories.items[slot]] = 0
         total = np.float32(0)
         for item in range(n_items):
             total += listable[item]
-        for item in range(n_items):
+        for item in range(n_items if total > 0 else 0):
             scores[item] *= one / total
 
 

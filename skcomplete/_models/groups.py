@@ -79,7 +79,7 @@ class GroupEffects:
         seen, deviations = ~np.isnan(deviations), np.nan_to_num(deviations, copy=False)
         # With as many means that leave a row out as levels, some sum of them would cancel the
         # levels, and give that row's values away.
-        n_large = np.count_nonzero(np.bincount(levels) >= MIN_SHARED)
+        n_large = int(np.sum(np.bincount(levels) >= MIN_SHARED))
         n_kept = min(MAX_EFFECTS, max(n_levels // 2, n_large - 1))
         for target in sorted(found, key=lambda at: found[at].prior_rows)[:n_kept]:
             at, (centre, span) = levels[seen[target]], units[target]

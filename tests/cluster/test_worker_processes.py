@@ -51,7 +51,7 @@ def test_the_error_is_that_of_the_local_fit(ratings):
 
 
 def test_each_worker_keeps_its_own_ratings_from_sweep_to_sweep(ratings):
-    blocks, _, _ = shuffle_ratings(ratings, ratings["rating"], (0, 1), "mean", None)
+    blocks, *_ = shuffle_ratings(ratings, ratings["rating"], (0, 1), "mean", None)
     homes = blocks.collect(lambda block: os.getpid())
     assert len(set(homes)) == 2
     for _ in range(30):

@@ -50,7 +50,7 @@ def test_a_long_history_is_sampled_without_losing_weight(monkeypatch):
 
 def test_a_trend_counts_earlier_periods_by_their_age():
     trends, at = Trends.of(EVENTS), np.array([0.7, -1, 0.2, 0.7, 2])
-    counts, moments = trends.at(at)
+    counts, moments, _ = trends.at(at)
     periods = np.searchsorted(trends.edges, TIMES)
     for time, found in zip(at, counts[moments], strict=True):
         ages = np.searchsorted(trends.edges, time) - 1 - periods

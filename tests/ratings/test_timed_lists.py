@@ -65,7 +65,6 @@ def test_a_newcomer_gets_what_is_in_fashion_at_each_moment(model):
 def test_a_list_for_a_past_moment_knows_nothing_that_the_user_did_later(model):
     before_all = PAST.time[PAST.user == 0].min() - 1e-6
     theirs, anyones = (model.recommend(u, n=999, at=before_all) for u in (0, -1))
-    anyones = anyones[~anyones.item.isin(PAST.item[PAST.user == 0])]
     assert theirs.item.tolist() == anyones.item.tolist()
 
 

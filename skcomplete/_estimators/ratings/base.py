@@ -10,14 +10,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs import leftovers, long
-from ..._inputs.ids import IdIndex
-from ..._inputs.layout import Layout, PairColumns, choose_layout, warn_of_doubtful_position
+from ..._inputs.layout import Layout, choose_layout, warn_of_doubtful_position
 from ..._inputs.lazy import is_dask
 from ..common.records import RatingsFit
 from ..common.storage import RATINGS, StoredEstimator
 from ..completers import BaseCompleter, new_completer, with_completer
 from .catalogue import Catalogue, Touched
-from .event_logs import read_log
 from .fitting import Matrix, described_columns, fit_completer, read_matrix, with_features
 from .lists_by_id import Asked, read_excluded
 from .top_items import Excluded
@@ -84,9 +82,8 @@ class BaseRatingEstimator(StoredEstimator[RatingsFit]):
     def _new_completer(self) -> BaseCompleter:
         return new_completer(self.completer)
 
-    def _with_details(self, matrix: Matrix, table: Any, y: Any, layout: Layout) -> Matrix:
-        """Add what else the fit reads from the table."""
-        return with_features(matrix, table, layout)
+    def _counts_repeats(self) -> bool:
+        return False
 
     def _learn(self, completer: BaseCompleter, matrix: Matrix, layout: Layout) -> RatingsFit:
         return RatingsFit(completer, fit_completer(completer, matrix), layout)
@@ -95,12 +92,14 @@ class BaseRatingEstimator(StoredEstimator[RatingsFit]):
         completer, table = self._new_completer(), long.as_table(X)
         layout = self._choose_layout(table)
         leftovers.warn_of_unnamed_ids(layout.names, layout.positions)
-        matrix = read_matrix(table, y, layout.positions, duplicates, completer.n_threads)
+        columns = layout.locate_events(table, type(self).__name__)
+        log = layout.time is not None or self._counts_repeats()
+        matrix = read_matrix(table, y, columns, duplicates, completer.n_threads, log)
         long.warn_of_coded_ratings(matrix.sample())
         for role, ids in ("user", matrix.users), ("item", matrix.items):
             if not isinstance(getattr(self, f"{role}_column"), str):
                 warn_of_doubtful_position(layout, role, len(ids), matrix.blocks.size)
-        self._adopt(self._learn(completer, self._with_details(matrix, table, y, layout), layout))
+        self._adopt(self._learn(completer, with_features(matrix, table, layout), layout))
 
     def _partial_fit(self, X: Any, y: Any, duplicates: str) -> Self:
         """Take in more ratings. If that fails, the model stays as it was."""
@@ -117,7 +116,8 @@ class BaseRatingEstimator(StoredEstimator[RatingsFit]):
             )
         table, catalogue = long.as_table(X), self._catalogue
         found = self._layout.locate_all(table, type(self).__name__)
-        ratings = long.read_checked_ratings(table, y, PairColumns(*found[:2]))
+        columns = self._layout.locate_events(table, type(self).__name__)
+        ratings = long.read_checked_ratings(table, y, columns)
         if len(ratings.values) == 0:
             return self
         long.warn_of_coded_ratings(ratings.values, catalogue.extremes)
@@ -128,12 +128,6 @@ class BaseRatingEstimator(StoredEstimator[RatingsFit]):
                 features.store(table, of_users, catalogue.users, ratings.users.labels, undo)
             if features := catalogue.item_features:
                 features.store(table, of_items, catalogue.items, ratings.items.labels, undo)
-            if catalogue.events:
-                columns = self._layout.locate_events(table, type(self).__name__)
-                ids = IdIndex(ratings.users.labels, "user"), catalogue.items
-                events, _ = read_log(table, y, columns, *ids, catalogue.time_kind)
-                catalogue.store_events(touched.users, events, undo)
-                touched = touched._replace(events=events)
             if catalogue.until_refit > 0:
                 self._regress(touched, undo)
             else:

@@ -12,7 +12,9 @@ from ..._inputs.mixed.features import FeatureTable
 from ..._kernels.cells import Cells
 from ..._lowrank import Rows
 from ..._models.ranking.events import joined
+from ..._models.ranking.top import among
 from ..common.records import CatalogueSnapshot, Described
+from .event_logs import events_of
 from .fitting import extremes, updated_features
 from .undoable import GrowingArrays, GrowingCells, join_weights
 
@@ -31,7 +33,7 @@ class Touched(NamedTuple):
     items: np.ndarray
     by_user: Cells
     by_item: Cells
-    events: Cells | None = None  # those of the batch alone
+    events: tuple[Cells, np.ndarray] | None = None  # the batch's, and which are of new pairs
 
 
 class StoredFeatures:
@@ -97,17 +99,13 @@ class Catalogue:
         """Where neither times nor repeats count, these are the users' pairs."""
         return self.events.take(users, len(self.items)) if self.events else self.by_user(users)
 
-    def store_events(self, users: np.ndarray, new: Cells, undo: ExitStack) -> None:
-        assert self.events is not None
-        self.events.write(users, joined(self.events_of(users), new), undo)
-
     def store(self, ratings: Ratings, duplicates: str, undo: ExitStack) -> Touched:
         """Add the ratings and their new ids. `undo` collects what takes each change back."""
         assert self.ratings is not None
         new, (of_users, of_items) = ratings.to_cells(duplicates), self.ratings
         users = _enrol(self.users, ratings.users.labels, undo)
         items = _enrol(self.items, ratings.items.labels, undo)
-        by_user = _overlay(of_users.take(users, len(self.items)), new, items)
+        by_user = _overlay(earlier := of_users.take(users, len(self.items)), new, items)
         by_item = _overlay(of_items.take(items, len(self.users)), new.transpose(), users)
         of_users.write(users, by_user, undo)
         of_items.write(items, by_item, undo)
@@ -115,7 +113,13 @@ class Catalogue:
         undo.callback(setattr, self, "extremes", self.extremes)
         self.until_refit -= new.size
         self.extremes = extremes(np.append(new.values, self.extremes))
-        return Touched(users, items, by_user, by_item)
+        if self.events is None:
+            return Touched(users, items, by_user, by_item)
+        batch = IdIndex(ratings.users.labels, "user"), self.items
+        events = events_of([ratings], *batch, self.time_kind)
+        self.events.write(users, joined(self.events_of(users), events), undo)
+        is_new = ~among(events.cell_rows(), events.indices, earlier)
+        return Touched(users, items, by_user, by_item, (events, is_new))
 
     def snapshot(self) -> CatalogueSnapshot:
         """Return the contents. A catalogue that is made from them is independent of this one."""

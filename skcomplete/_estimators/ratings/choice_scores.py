@@ -61,10 +61,9 @@ class ByChoice(_ByVectors):
         return None if trends is None else trends.end
 
     def best(self, asked: Visits, n: int, excluded: Excluded) -> Lists:
-        events = asked.events(self.catalogue)
-        chosen = excluded.blank(self._chosen(asked.queries(events)))
+        chosen = excluded.blank(self._chosen(queries := asked.queries(self.catalogue)))
         if not self.repeats:
-            Excluded(events).blank(chosen)
+            Excluded(queries.events).blank(chosen)
         if self.predictor is None:
             return top(chosen, n)
 
@@ -86,9 +85,9 @@ class ByChoice(_ByVectors):
         starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(asked))))
 
         def block(span: slice) -> None:
-            at, own = order[starts[span.start] : starts[span.stop]], asked[span]
-            chosen = self._chosen(own.queries(own.events(self.catalogue)))
-            chosen = chosen[rows[at] - span.start, items[at]]
+            at = order[starts[span.start] : starts[span.stop]]
+            chosen = self._chosen(asked[span].chained(self.catalogue))
+            chosen = np.nan_to_num(chosen[rows[at] - span.start, items[at]])
             scores[at] = self._if_liked(chosen, asked.users[rows[at]], items[at])
 
         in_blocks(block, len(asked), self.step, n_threads)

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._inputs.ids import UNKNOWN, IdIndex, Ids
+from ..._inputs.clock import Times
+from ..._inputs.ids import UNKNOWN, Ids
 from ..._inputs.pairs import cells_from_pairs
 from ..._inputs.warn import warn
 from ..._kernels.cells import Cells
@@ -17,7 +18,6 @@ from ..._models.ranking.top import among, ndcg
 from ..._models.ranking.trends import Trends
 from .catalogue import rated
 from .choice_scores import ByChoice
-from .event_logs import read_log
 from .feedback import feedback_of, mean_and_spread
 from .fitting import Matrix
 from .predicting import warn_if_mostly_unknown
@@ -42,28 +42,18 @@ class Sought(NamedTuple):
     n_hits: np.ndarray
 
 
-def first_times(
-    ranker: ByChoice, held_out: Matrix, table: Any, y: Any, columns: tuple[int, ...]
-) -> np.ndarray | None:
-    """When each user first occurs in the held-out table, if the model has times."""
-    if (kind := ranker.catalogue.time_kind) is None:
-        return None
-    ids = IdIndex(held_out.users, "user"), IdIndex(held_out.items, "item")
-    events, _ = read_log(table, y, columns, *ids, kind)
-    return events.values[events.indptr[:-1]]
-
-
-def find_sought(
-    ranker: ByChoice, held_out: Matrix, at: np.ndarray | None, guesses: bool
-) -> Sought | None:
+def find_sought(ranker: ByChoice, held_out: Matrix, guesses: bool) -> Sought | None:
     """`guesses` says whether the meaning of y is ours to guess."""
     catalogue, cells = ranker.catalogue, held_out.gathered()
     users, items = catalogue.users.find(held_out.users), catalogue.items.find(held_out.items)
     rows, columns = cells.cell_rows(), items[cells.indices]
-    if at is None:
+    at = None
+    if (events := held_out.events) is None:
         warn_if_mostly_unknown("user", users[rows], Ids(rows, held_out.users))
         warn_if_mostly_unknown("item", columns, Ids(cells.indices, held_out.items))
     else:
+        firsts = Times(events.values[events.indptr[:-1]], str(held_out.time_kind))
+        at = firsts.like(catalogue.time_kind, "The time column")
         _warn_if_not_later(catalogue.events_of(users), at)
     sought = _are_liked(ranker, cells, guesses)
     if not ranker.repeats:
@@ -115,7 +105,7 @@ def beside_baselines(
 def _trending(trends: Trends, rate: int, repeats: bool, queries: Queries) -> np.ndarray:
     """With repeats, what the user chose most often comes first."""
     assert queries.at is not None
-    counts, moments = trends.at(queries.at)
+    counts, moments, _ = trends.at(queries.at)
     scores = counts[moments, rate]
     if repeats:
         own = distinct(queries.events)

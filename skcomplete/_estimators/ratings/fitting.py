@@ -10,7 +10,7 @@ import pandas as pd
 from ..._inputs import long
 from ..._inputs.containers import column_at
 from ..._inputs.ids import IdIndex, read_ids
-from ..._inputs.layout import Layout, PairColumns
+from ..._inputs.layout import Columns, Layout
 from ..._inputs.lazy import is_dask
 from ..._inputs.memory import require_memory
 from ..._inputs.mixed.features import FeatureTable, feature_columns
@@ -25,6 +25,7 @@ from ..._lowrank import Rows
 from ..._solver import SideFeatures
 from ..common.records import CatalogueSnapshot, CompleterFit, Described
 from ..completers import BaseCompleter, fit_blocks, fit_of
+from .event_logs import events_of
 from .newcomers import item_effects, user_effects
 from .weights import with_unit
 
@@ -77,15 +78,24 @@ def extremes(values: np.ndarray) -> tuple[float, float]:
 
 
 def read_matrix(
-    table: Any, y: Any, positions: PairColumns, duplicates: str, n_threads: int | None
+    table: Any, y: Any, columns: Columns, duplicates: str, n_threads: int | None, log: bool = False
 ) -> Matrix:
+    """Read a whole table, which must hold a rating. With `log`, also keep its rows as events."""
     if is_dask(table):
         from ..._dask.ratings import shuffle_ratings
 
-        held, users, items = shuffle_ratings(table, y, positions, duplicates, n_threads)
-        return Matrix(users, items, None, held)
-    cells, users, items = long.read_matrix(table, y, positions, duplicates)
-    return Matrix(users, items, cells)
+        held, users, items, parts = shuffle_ratings(table, y, columns, duplicates, n_threads, log)
+        matrix = Matrix(users, items, None, held)
+    else:
+        parts = [ratings := long.read_checked_ratings(table, y, columns)]
+        if len(ratings.values) == 0:
+            raise long.no_ratings_error(len(table))
+        matrix = Matrix(ratings.users.labels, ratings.items.labels, ratings.to_cells(duplicates))
+    if not log:
+        return matrix
+    kind = next((part.times.kind for part in parts if part.times and len(part.values)), None)
+    events = events_of(parts, IdIndex(matrix.users, "user"), IdIndex(matrix.items, "item"), kind)
+    return matrix._replace(events=events, time_kind=kind)
 
 
 def described_columns(layout: Layout, found: tuple[int, ...]) -> list[tuple[int, ...]]:

@@ -12,9 +12,9 @@ from ..._inputs.ids import UNKNOWN, IdIndex, Ids, read_ids
 from ..._inputs.labelled import Entries
 from ..._inputs.layout import FIRST_TWO, Layout
 from ..._inputs.lazy import is_dask
-from ..._inputs.pairs import cells_from_pairs
 from ..._models.ranking.top import Lists
 from .catalogue import Catalogue
+from .event_logs import events_of
 from .predicting import find_ids
 from .top_items import Excluded
 
@@ -69,13 +69,8 @@ def read_excluded(
         from ..._dask.ratings import pairs_of_users
 
         table, positions = pairs_of_users(table, positions, users), FIRST_TWO
-    pairs = long.read_pairs(table, positions)
-    rows = users.find(pairs.users.labels)[pairs.users.codes]
-    columns = items.find(pairs.items.labels)[pairs.items.codes]
-    kept = (rows != UNKNOWN) & (columns != UNKNOWN)
-    ones = np.ones(kept.sum(), np.float32)
-    cells = cells_from_pairs(rows[kept], columns[kept], ones, (len(users), len(items)))
-    return Excluded(cells.take(asked.codes))
+    pairs = long.read_ratings(table, long.NoTarget.UNRATED, positions)
+    return Excluded(events_of([pairs], users, items, None).take(asked.codes))
 
 
 def as_frame(lists: Lists, asked: Asked, items: IdIndex, names: tuple[str, str]) -> pd.DataFrame:

@@ -9,9 +9,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs import long
-from ..._inputs.events import read_events
-from ..._inputs.ids import UNKNOWN, IdIndex
-from ..._inputs.layout import Layout, PairColumns, with_time
+from ..._inputs.ids import UNKNOWN
+from ..._inputs.layout import Layout, with_time
 from ..._inputs.lazy import is_dask
 from ..._inputs.numbers import show
 from ..common.parameters import check_parameter, check_parameters
@@ -21,8 +20,7 @@ from ..completers import BaseCompleter, check_completer, predictor_of
 from .base import BaseRatingEstimator
 from .catalogue import Touched
 from .choice_scores import ByChoice, ByLikeness
-from .evaluation import Sought, beside_baselines, find_sought, first_times, quality
-from .event_logs import read_log
+from .evaluation import Sought, beside_baselines, find_sought, quality
 from .fitting import Matrix, read_matrix
 from .lists_by_id import as_frame, item_mask, read_asked
 from .rank_fitting import fit_ranking
@@ -179,7 +177,7 @@ class Recommender(BaseRatingEstimator):
             The length of each list; it is shorter when fewer items are left.
         exclude : DataFrame, array-like or Dask DataFrame, optional
             Pairs to leave out, laid out like X, or a plain list of items for all users. Without
-            `repeats`, what a user has chosen is always left out.
+            `repeats`, what a user has chosen by then is always left out.
         items : array-like of ids, optional
             Rank only these, such as what is in stock. Unknown ones are left out. A dict of
             booleans, or a Series whose index is named like the item column, is a mask.
@@ -187,8 +185,8 @@ class Recommender(BaseRatingEstimator):
             More events for this call alone, such as a visitor's basket, laid out like X. In a
             table of just the user and the item, they happen at the moment of the list.
         at : time or array-like of times, optional
-            The moment that the lists are for: one, or one for each of `users`. Only a user's
-            events up to it count. The default is the end of the log, or of the user's `history`.
+            The moment that the lists are for: one, or one for each of `users`. Later events are
+            hidden. The default is the end of the log, or of the user's `history`.
             A dict, or a Series whose index is named like the user column, is matched by user.
 
         Returns
@@ -222,14 +220,15 @@ class Recommender(BaseRatingEstimator):
         Returns
         -------
         ndarray of shape (n_pairs,)
-            An unknown item gets 0. These are not ratings: `RatingRegressor` predicts those.
+            An item that is unknown at that time gets 0. These are not ratings: `RatingRegressor`
+            predicts those.
         """
         check_is_fitted(self)
         if is_dask(X):
             raise TypeError("predict takes a table in memory: pass X.compute().")
         ranker, catalogue, table = self._ranker(), self._catalogue, long.as_table(X)
         columns = self._layout.locate_events(table, type(self).__name__, may_lack_times=True)
-        events = read_events(table, long.NoTarget.UNRATED, columns)
+        events = long.read_ratings(table, long.NoTarget.UNRATED, columns)
         visits, rows = visits_of(events, ranker.end, catalogue)
         items = catalogue.items.find(events.items.labels)[events.items.codes]
         scores, known = np.zeros(len(items), np.float32), items != UNKNOWN
@@ -345,16 +344,11 @@ class Recommender(BaseRatingEstimator):
     def _sought(self, X: Any, y: Any) -> Sought | None:
         ranker, table, y = self._ranker(), long.as_table(X), _or_unrated(y)
         columns = self._layout.locate_events(table, type(self).__name__)
-        held_out = read_matrix(table, y, PairColumns(*columns[:2]), "mean", self._n_threads)
-        at = first_times(ranker, held_out, table, y, columns)
-        return find_sought(ranker, held_out, at, guesses=self.feedback == "auto")
+        held_out = read_matrix(table, y, columns, "mean", self._n_threads, len(columns) > 2)
+        return find_sought(ranker, held_out, guesses=self.feedback == "auto")
 
-    def _with_details(self, matrix: Matrix, table: Any, y: Any, layout: Layout) -> Matrix:
-        if layout.time is None and not self.repeats:
-            return matrix
-        ids = IdIndex(matrix.users, "user"), IdIndex(matrix.items, "item")
-        events, kind = read_log(table, y, layout.locate_events(table, "Recommender"), *ids, None)
-        return matrix._replace(events=events, time_kind=kind)
+    def _counts_repeats(self) -> bool:
+        return bool(self.repeats)
 
     def _learn(self, completer: BaseCompleter, matrix: Matrix, layout: Layout) -> RatingsFit:
         return fit_ranking(

@@ -38,9 +38,8 @@ class StoredRanking:
                 arrays[name][new] = array
         self._arrays.write(items, arrays | {"counts": by_item.counts}, undo)
         if (blend := ranking.blend) and blend.signals.trends and touched.events:
-            signals = replace(
-                blend.signals, trends=blend.signals.trends.with_events(touched.events)
-            )
+            trends = blend.signals.trends.with_events(touched.users, *touched.events)
+            signals = replace(blend.signals, trends=trends)
             undo.callback(setattr, self, "_ranking", self._ranking)
             self._ranking = replace(self._ranking, blend=replace(blend, signals=signals))
 

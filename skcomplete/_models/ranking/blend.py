@@ -26,7 +26,7 @@ class Blend:
     weights: np.ndarray  # gates by signals and scales
 
     def chances(self, choices: Choices, queries: Queries) -> np.ndarray:
-        """Lists by items. Those that could be listed add up to 1."""
+        """Lists by items. Those that could be listed add up to 1, and NaN is yet to come."""
         weights = gates_of(traits_of(queries), self.quantiles) @ self.weights
         weights = weights.reshape(-1, *self.gains.shape).astype(np.float32)
         scores = np.empty((len(weights), len(choices.counts)), np.float32)
@@ -36,10 +36,10 @@ class Blend:
 
 def traits_of(queries: Queries) -> np.ndarray:
     """Traits by lists."""
-    events, at = queries
+    events, at, counts = queries.events, queries.at, queries.counts
     if at is None:
-        return events.counts[None]
-    return np.array([events.counts, at - np.append(0, events.values)[events.indptr[1:]]])
+        return counts[None]
+    return np.array([counts, at - np.append(0, events.values)[events.indptr[1:]]])
 
 
 def gates_of(traits: np.ndarray, quantiles: np.ndarray) -> np.ndarray:

@@ -13,6 +13,16 @@ class Queries(NamedTuple):
 
     events: Cells
     at: np.ndarray | None = None
+    # Where each list's events start. Before its row, they are those of the lists before it too.
+    chains: np.ndarray | None = None
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.events.indptr[:-1] if self.chains is None else self.chains
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.events.indptr[1:] - self.starts
 
     def span(self, rows: slice) -> "Queries":
         return Queries(self.events.span(rows), None if self.at is None else self.at[rows])

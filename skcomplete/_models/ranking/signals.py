@@ -17,7 +17,7 @@ from ..._kernels.signals import Histories, Sources, multiply_few, place_users, w
 from .choices import Choices
 from .events import Queries
 from .neighbours import AFTER, BEFORE, TOGETHER, neighbour_tables
-from .trends import Trends
+from .trends import Moments, Trends
 
 # An event keeps this share of its weight with each later event of its user.
 DECAYS = (1.0, 0.9, 0.5)
@@ -59,12 +59,14 @@ class Signals:
     def read(self, choices: Choices, queries: Queries) -> tuple[Histories, Sources]:
         """Return the arguments by which the kernels find these lists' signals."""
         events, (n_items, width) = queries.events, choices.vectors.shape
+        size = np.minimum(queries.counts, n_items).sum()
         histories = Histories(
             np.zeros(events.n_rows + 1, np.int64),
-            np.empty(events.size, np.int32),
-            np.zeros((events.size, len(self.decays)), np.float32),
+            np.empty(size, np.int32),
+            np.zeros((size, len(self.decays)), np.float32),
+            np.zeros(events.n_rows, np.int64),
         )
-        weigh_events(events.indptr, events.indices, self.decays, n_items, histories)
+        weigh_events(queries.starts, events.indptr, events.indices, self.decays, n_items, histories)
         places = np.zeros((events.n_rows, self.n_tastes, width), np.float32)
         place_users(histories, choices.weights, choices.vectors, places)
         tastes = np.empty((events.n_rows, self.n_tastes, n_items), np.float32)
@@ -72,11 +74,11 @@ class Signals:
             multiply_few(places[0], choices.vectors, tastes[0])
         else:
             np.matmul(places.reshape(-1, width), choices.vectors.T, out=tastes.reshape(-1, n_items))
-        trends, moments = np.empty((1, 0, n_items)), np.zeros(events.n_rows, np.int64)
+        trends, moments, n_later = Moments(np.empty((1, 0, n_items)), np.zeros(events.n_rows, int))
         if self.trends and queries.at is not None:
-            trends, moments = self.trends.at(queries.at)
+            trends, moments, n_later = self.trends.at(queries.at)
         shared = np.empty((len(trends), 1 + trends.shape[1], n_items), np.float32)
-        shared[:, 0], shared[:, 1:] = choices.counts, trends
+        shared[:, 0], shared[:, 1:] = choices.counts - n_later, trends
         own, table = np.arange(self.repeats * len(self.decays)), self.neighbours
         linked = table.indptr, table.indices, table.values, table.n_columns
         return histories, Sources(tastes, self.links, own, shared, moments, *linked)

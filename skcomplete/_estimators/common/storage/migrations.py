@@ -5,6 +5,8 @@ A step names no internal class or attribute of the present code, so it never has
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .codecs import Stored
 
 
@@ -53,5 +55,34 @@ def _pop_ratings_1(attributes: Stored) -> Stored:
     }
 
 
+def _from_format_3(state: Stored) -> Stored:
+    """Format 3 has dates in seconds, and no list of the events that came after the fit."""
+    fit = state["fit"] or {}
+    blend = (fit.get("ranking") or {}).get("blend")
+    if not (blend and (trends := blend["signals"]["trends"])):
+        return state
+    events, catalogue = fit["catalogue"]["events"], fit["catalogue"]
+    times, edges, quantiles = events["values"], trends["edges"], blend["quantiles"]
+    if catalogue["time_kind"] != "numbers":
+        times, edges, quantiles = _steps(times), _steps(edges), quantiles * [[1], [1e9]]
+    since = np.flatnonzero(times > edges[-1])
+    since = since[np.argsort(times[since], kind="stable")]
+    users = np.searchsorted(events["indptr"], since, "right") - 1
+    pairs = np.array([users, events["indices"][since], 0 * users], np.int32)
+    counts = trends["counts"] | {"n_columns": trends["latest"].shape[1]}
+    trends = trends | {"edges": edges, "counts": counts, "times": times[since], "pairs": pairs}
+    blend = blend | {"quantiles": quantiles, "signals": blend["signals"] | {"trends": trends}}
+    catalogue = catalogue | {"events": events | {"values": times}}
+    return state | {
+        "fit": fit | {"catalogue": catalogue, "ranking": fit["ranking"] | {"blend": blend}}
+    }
+
+
+def _steps(seconds: np.ndarray) -> np.ndarray:
+    """Nanoseconds within 127 years of 1970, and seconds beyond. A float64 held microseconds."""
+    near = np.clip(seconds, -4e9, 4e9)
+    return np.rint(near * 1e6).astype(np.int64) * 1000 + np.floor(seconds - near).astype(np.int64)
+
+
 # By the format that each step reads. `dict` is for one that the next only added keys to.
-STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: dict, 3: dict}
+STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: dict, 3: _from_format_3}

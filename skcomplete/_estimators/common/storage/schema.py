@@ -244,8 +244,9 @@ TRENDS = record(
     counts=Field("counts", CELLS),
     per_period=Field("per_period"),
     decays=Field("decays", ARRAY),
-    latest=Field("latest", ARRAY),
-    end=Field("end"),
+    known_latest=Field("latest", ARRAY),
+    times=Field("times", ARRAY),
+    pairs=Field("pairs", ARRAY),
 )
 
 SIGNALS = record(
