@@ -167,8 +167,12 @@ class Fit:
 
     @property
     def is_starved(self) -> bool:
-        """Whether the fit is nearly exact, and its lines take most of the cells to determine."""
-        return self.point_estimates and self.residual_dof_share < 1 / 2
+        """Whether the fit is nearly exact, and its lines take most of the cells to determine.
+
+        With columns of different units that is no sign of too few cells, but of exact sums.
+        """
+        is_full = self.residual_dof_share < 1 / 2
+        return self.point_estimates and is_full and not self.scaling.standardised
 
     @property
     def is_large(self) -> bool:

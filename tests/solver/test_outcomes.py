@@ -166,6 +166,7 @@ OUTCOMES = {
     "a noisy chain": Outcome(masked(masks.DETERMINED["chain"], 0.03), 0.036, 0.85, 60),
     "links with spikes": Outcome(links_with_spikes, EXACT, None, 60),
     "wages": Outcome(table("wooldridge", "engin"), 0.7, 0.82, 200),
+    "sleep and work": Outcome(table("wooldridge", "slp75_81"), 0.8, None, 150),
     "counties": Outcome(table("ggplot2", "midwest"), 1.2, 0.82, 500),
     "lectures": Outcome(ratings(("lme4", "InstEval"), "s", "d", "y"), 1.22, 0.87, 60),
     "films": Outcome(
