@@ -169,10 +169,10 @@ class Fit:
     def is_starved(self) -> bool:
         """Whether the fit is nearly exact, and its lines take most of the cells to determine.
 
-        With columns of different units that is no sign of too few cells, but of exact sums.
+        In a narrow table that is no sign of too few cells, but of exact sums.
         """
         is_full = self.residual_dof_share < 1 / 2
-        return self.point_estimates and is_full and not self.scaling.standardised
+        return self.point_estimates and is_full and not self.scaling.may_hold_sums
 
     @property
     def is_large(self) -> bool:

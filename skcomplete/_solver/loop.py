@@ -8,7 +8,7 @@ from typing import Any
 
 from .bayes.pattern import with_pattern
 from .fit import Fit, Stop
-from .problem import Problem
+from .problem import Check, Problem
 from .settings import Settings
 from .steps.complete import complete, with_rows
 from .steps.descent import descent
@@ -29,10 +29,15 @@ def matrix_completion(problem: Problem, settings: Settings, fit: Fit) -> Fit:
         if fit.stop not in (None, Stop.SLOW) and grown.search.age > 0:
             return grown
         fit = fix(problem, settings, grown)
-        has_failed = grown.search.age == 0 and fit.error > (1 - SLOW) * grown.error
-        if fit.stop in FINAL or (problem.check and (has_failed or fit.is_starved)):
+        if fit.stop in FINAL or (problem.check and _ends(problem.check, grown, fit)):
             return fit
     return fit
+
+
+def _ends(check: Check, grown: Fit, fit: Fit) -> bool:
+    """A round fails if it gains little, by the weights before it and by those after it."""
+    before = max(grown.error, check.error(replace(fit, errors=grown.errors)))
+    return fit.is_starved or (grown.search.age == 0 and fit.error > (1 - SLOW) * before)
 
 
 def offsets(problem: Problem, settings: Settings, history: tuple[dict[str, Any], ...] = ()) -> Fit:

@@ -107,6 +107,6 @@ def _to_the_end(problem: Problem, settings: Settings, fit: Fit, check: Check | N
 
 def _is_astray(fit: Fit, check: Check) -> bool:
     """A fit may have gone wrong for want of a tenth of its cells, and would stay there."""
-    if fit.stop is Stop.EXACT or fit.scaling.standardised or len(fit.errors) >= MAX_HIDDEN:
+    if fit.stop is Stop.EXACT or fit.scaling.may_hold_sums or len(fit.errors) >= MAX_HIDDEN:
         return False
     return is_weak(fit, check) or fit.error > OVERCONFIDENT * fit.noise

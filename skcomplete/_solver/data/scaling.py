@@ -25,6 +25,8 @@ PERCENT = 100
 UNITS_RATIO, FAR_RATIO = 12.0, 25.0
 # The share of columns at each end that may just be broken, and the density of a table.
 ODD_COLUMNS, TABLE_DENSITY = 0.025, 0.15
+# A table is tall from so many rows for each column.
+TALL = 8
 # One column is unlike the others from so many median deviations, which is 4 standard ones.
 ODD_DEVIATIONS = 6.0
 # For sparser matrices, the ratio between the widest and the narrowest such share of the columns.
@@ -53,6 +55,12 @@ class Scaling:
     center: bool
     standardised: bool
     value_range: tuple[float, float] | None
+
+    @property
+    def may_hold_sums(self) -> bool:
+        """Tall, narrow tables often have columns that follow exactly from others, as totals do."""
+        n_columns = len(self.counts)
+        return self.standardised or (ODD_COLUMNS * n_columns < 1 and self.n_rows > TALL * n_columns)
 
 
 class _Summary(NamedTuple):

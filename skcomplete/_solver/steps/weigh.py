@@ -18,8 +18,8 @@ from .sparsify import sparsify
 MIN_RESIDUAL_DOF_SHARE = 1e-3
 # Filter costs as much as a light sweep. Once the noise has settled, it runs after so many.
 SWEEPS_PER_FILTER = 3
-# Columns of different units often hold exact sums, for which the noise would vanish and the rest be
-# overfitted. So theirs is at least this share of the error on the hidden cells.
+# Where some columns are exact sums of others, the noise would vanish and the rest be overfitted.
+# So there it is at least this share of the error on the hidden cells.
 MIN_SHARE_OF_ERROR = 0.05
 
 
@@ -34,7 +34,7 @@ def weigh(problem: Problem, settings: Settings, fit: Fit) -> Fit:
     fit = fit.checked_on(problem.check.hidden) if problem.check else fit
     error = problem.check.error(fit) if problem.check else fit.error
     fitted = max(_noise(fit, square), MIN_NOISE)
-    share = 1 if settings.has_floor else MIN_SHARE_OF_ERROR * fit.scaling.standardised
+    share = 1 if settings.has_floor else MIN_SHARE_OF_ERROR * fit.scaling.may_hold_sums
     noise = max(fitted, share * error) if error < np.inf else fitted
     return replace(fit, noise=noise, fitted_noise=fitted, residual=square**0.5, error=error)
 
