@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, stats
 
+from ..._kernels.blas import serial_blas
 from ..._models.series.blend import OWN, SeriesBlend
 from ..._models.series.gaps import MIN_HIDDEN, N_KINDS, hide, kinds, rms, spread, stretch
-from ..._models.series.process import N_ROUNDS, Process, fit_process
+from ..._models.series.process import N_LATER_ROUNDS, N_ROUNDS, Process, fit_process
 from ..common.progress import step_bar
 from ..completers import RegularMatrixCompleter
 
@@ -44,11 +45,12 @@ def fit_blend(
         found = [std[at], *((fill - part)[at] for fill in fills)]
         return np.vstack([kinds(np.isnan(train))[at], own := (unit * at)[at], found / own])
 
-    with step_bar(verbose, (n_folds * len(options) + 1) * N_ROUNDS, "Fitting") as on_round:
+    n_rounds = n_folds * len(options) * N_ROUNDS + N_LATER_ROUNDS
+    with serial_blas(), step_bar(verbose, n_rounds, "Fitting") as on_round:
         fits = [[(fit_process(own, on, rng, on_round), own) for own in trains] for on in options]
         best = min(fits, key=loss)
         found = np.hstack([trial(*fit) for fit in best])
-        process = fit_process(X, best[0][0].on_roots, rng, on_round)
+        process = fit_process(X, best[0][0], rng, on_round)
     (kind, units, std), errors = found[:3], found[3:]
     if not len(kind):
         return SeriesBlend(process, non_negative), np.nan, np.nan

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels.blas import serial_blas
 from .gaps import N_KINDS, interpolate, kinds
 from .process import Process
 
@@ -32,15 +33,19 @@ class SeriesBlend(NamedTuple):
         ]
 
     def fill(self, X: np.ndarray) -> np.ndarray:
-        kind, (own, line, completed) = kinds(np.isnan(X)), self.candidates(X)
-        own = own + self.weights[kind, 1] * (line - own) + self.weights[kind, 2] * (completed - own)
-        return self.clipped(np.where(self.process.modelled[:, None], own, line), X)
+        weights = self.weights[kinds(gaps := np.isnan(X))[gaps]]
+        weights[~self.process.modelled[gaps.nonzero()[0]]] = 0, 1, 0
+        with serial_blas():
+            fills = self.candidates(X)
+        fills[0][gaps] = sum(own * fill[gaps] for own, fill in zip(weights.T, fills, strict=True))
+        return self.clipped(fills[0], X)
 
     def errors(
         self, X: np.ndarray, filled: np.ndarray, n_draws: int, rng: np.random.Generator
     ) -> Iterator[np.ndarray]:
         widths = np.where(self.process.modelled[:, None], self.widths[kinds(np.isnan(X))], 1)
-        return (widths * errors for errors in self.process.errors(X, filled, n_draws, rng))
+        with serial_blas():
+            yield from (widths * own for own in self.process.errors(X, filled, n_draws, rng))
 
     def std(self, X: np.ndarray, filled: np.ndarray, n_draws: int = N_DRAWS) -> np.ndarray:
         draws = self.errors(X, filled, n_draws, np.random.default_rng(0))

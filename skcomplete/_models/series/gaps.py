@@ -30,9 +30,8 @@ def interpolate(X: np.ndarray, empty: np.ndarray | float = np.nan) -> np.ndarray
 
 def spread(X: np.ndarray) -> np.ndarray:
     """Each series' standard deviation, or 0, without squaring a very large or small value."""
-    X = X - np.fmin.reduce(X, axis=1, keepdims=True)
-    spans = np.nan_to_num(np.fmax.reduce(X, axis=1, keepdims=True))
-    return spans * (np.ma.masked_invalid(X) / spans).std(axis=1, keepdims=True).filled(0)
+    known = (series[~np.isnan(series)] for series in X)
+    return np.array([[rms(own - own.mean()) if (own != own[:1]).any() else 0.0] for own in known])
 
 
 def rms(values: np.ndarray) -> float:

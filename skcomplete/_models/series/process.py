@@ -11,8 +11,8 @@ from .conditional import Conditional
 from .gaps import interpolate, spread
 from .spectrum import Spectrum, learn
 
-# Rounds of drawing the gaps and learning from the result. More change little.
-N_ROUNDS = 7
+# Rounds of drawing the gaps and learning from the result; fewer go on from an earlier fit.
+N_ROUNDS, N_LATER_ROUNDS = 7, 3
 # Steps of conjugate gradients for a draw, and for the estimate.
 DRAW_ITER, MEAN_ITER = 20, 60
 # Shorter stretches do not tell the frequencies apart, so gaps are added to them.
@@ -65,15 +65,23 @@ class Process(NamedTuple):
 
 
 def fit_process(
-    X: np.ndarray, on_roots: bool, rng: np.random.Generator, on_round: Callable[[], object]
+    X: np.ndarray, start: Process | bool, rng: np.random.Generator, on_round: Callable[[], object]
 ) -> Process:
-    known, scales = np.ma.masked_invalid(X := _roots(X, on_roots)), spread(X)
+    """Go on from a fit of some of the cells, or start afresh and be told whether to take roots."""
+    on_roots = start.on_roots if isinstance(start, Process) else start
+    known, scales = np.ma.masked_invalid(X := _roots(X, on_roots), copy=False), spread(X)
     centres, modelled = known.mean(axis=1, keepdims=True).filled(known.mean()), scales[:, 0] > 0
     scales[known.count(axis=1) < 2] = spread(X.reshape(1, -1))
     process, spectrum = Process(on_roots, centres, scales, modelled), None
     if modelled.any():
-        spectrum = learn(interpolate(Z := process.standardised(X)))
-        for _ in range(N_ROUNDS):
+        Z = process.standardised(X)
+        if isinstance(start, Process) and np.array_equal(start.modelled, modelled):
+            spectrum = start.spectrum
+        n_rounds, spectrum = (
+            N_LATER_ROUNDS if spectrum else N_ROUNDS,
+            spectrum or learn(interpolate(Z)),
+        )
+        for _ in range(n_rounds):
             spectrum = learn(Conditional(spectrum, np.isnan(Z)).draw(Z, DRAW_ITER, rng))
             on_round()
     return process._replace(spectrum=spectrum)
