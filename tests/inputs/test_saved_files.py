@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from skcomplete import RatingRegressor, RegularMatrixCompleter
 from tests.ratings.tables import PAIR, fit, make_ratings
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:X has no values in column")
 
 LONG = make_ratings(20, 8, seen=0.8)[0].drop(columns="truth").round(1)
 LONG = LONG.assign(user=LONG.user.map("u{}".format), item=LONG.item.map("Café {}".format))
@@ -109,7 +109,7 @@ def test_empty_rows_here_and_there_are_ordinary():
     complete(WIDE.reset_index(drop=True).drop([3, 11]).reindex(pd.RangeIndex(20)))
 
 
-def test_an_empty_row_or_column_with_a_label_is_ordinary():
+def test_an_empty_row_or_column_with_a_label_is_no_sign_of_a_misread_file():
     complete(WIDE.reindex([*WIDE.index, "newcomer"]).assign(unseen=np.nan))
 
 

@@ -1,10 +1,16 @@
 """What a fit has to warn of: that it did not converge, bad data, and gaps it cannot fill."""
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._inputs.dense import cells_of_numbers
 from ..._inputs.warn import warn
+from ..._inputs.wide import Table
 from ..._lowrank import Model
 from ..._solver import Solution, Stop
+from ..common.time_order import warn_if_interpolation_wins
+from .predictor import Predictor
+from .results import completed
 
 # Undetermined gaps are warned of from this share of the matrix. Any rating set has a few.
 LARGE_SHARE = 0.05
@@ -42,6 +48,18 @@ def warn_of_fit(solution: Solution, name: str, alpha: float) -> None:
             f"{_cause(found.model)}. Those gaps get a rough estimate with a wide std. Observe more "
             "cells that link the groups."
         )
+
+
+def warn_of_time_order(table: Table, predictor: Predictor, name: str) -> None:
+    def numbers(rows: np.ndarray) -> np.ndarray:
+        cells, dense = table.cells.take(rows), np.full((len(rows), table.cells.n_columns), np.nan)
+        dense[cells.cell_rows(), cells.indices] = cells.values
+        return dense
+
+    def filled(rows: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        return completed(predictor, cells_of_numbers(np.where(hidden, np.nan, numbers(rows))))
+
+    warn_if_interpolation_wins(name, table.index, table.cells.n_columns, numbers, filled)
 
 
 def _cause(model: Model) -> str:

@@ -13,19 +13,19 @@ from sklearn.utils.validation import check_is_fitted
 from ..._inputs.dense import require_two_dimensions
 from ..._inputs.lazy import is_dask
 from ..._inputs.wide import check_saved_table, count_zeros, read_table, warn_if_zeros_mean_missing
-from ..._kernels.blocks import Blocks, LocalBlocks
+from ..._kernels.blocks import Blocks, LocalBlocks, RawBlock
 from ..._kernels.threads import use_threads
 from ..._lowrank import Rows
 from ..._models.mixture.selection import no_mixture_error, obstacle
 from ..._models.refinement import Refinement, refine
 from ..._solver import Settings, SideFeatures, solve
 from ..common.limits import require_room_to_fit
-from ..common.names import names_in, require_size
+from ..common.names import names_in, require_size, warn_of_empty_columns
 from ..common.parameters import check_parameters, closed_range, draw_seed
 from ..common.progress import progress_bar
 from ..common.records import CompleterFit
 from ..common.storage import COMPLETER, StoredEstimator
-from .fit_warnings import warn_of_fit
+from .fit_warnings import warn_of_fit, warn_of_time_order
 from .predictor import Predictor
 
 LONG_TABLE = "it fills the rows of a wide table, and these are pairs of a user and an item"
@@ -114,6 +114,8 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
         if not sparse.issparse(X):
             warn_if_zeros_mean_missing(shape, cells.size, *count_zeros(table))
         fit_blocks(self, LocalBlocks.from_cells(cells), table.columns, wide=True)
+        if self.output == "completed":
+            warn_of_time_order(table, self._predictor(), type(self).__name__)
         return self
 
     def _snapshot(self) -> CompleterFit:
@@ -226,6 +228,8 @@ def fit_blocks(
     if gap_model == "mixture" and (reason := obstacle(blocks) if wide else LONG_TABLE):
         raise no_mixture_error(reason)
     (n_zeros,) = blocks.sum(count_zeros)
+    if wide and completer.output == "completed":
+        warn_of_empty_columns(*blocks.sum(_column_counts), labels)
     with (
         use_threads(completer.n_threads),
         progress_bar(bool(completer.verbose), completer.max_iter * completer.n_trials) as on_sweep,
@@ -269,6 +273,10 @@ def replace_fit(completer: FittableCompleter, fit: CompleterFit) -> None:
 def predictor_of(completer: FittableCompleter) -> Predictor:
     """Return the estimates of a fitted completer, under its parameters as they are now."""
     return completer._predictor()
+
+
+def _column_counts(block: RawBlock) -> tuple[np.ndarray]:
+    return (block.cells.column_counts(),)
 
 
 def _require_observations(shape: tuple[int, int], n_cells: int) -> None:

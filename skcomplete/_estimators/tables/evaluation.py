@@ -8,7 +8,8 @@ from scipy import linalg
 
 from ..._inputs.mixed.codecs import Levels, Numbers
 from ..._models.groups import GroupEffects
-from ..common.records import TableFit
+from ..common.records import TableFit, TableRows
+from ..common.time_order import warn_if_interpolation_wins
 from .encoding import Encoding
 from .estimating import Estimates
 from .filling import fill
@@ -41,6 +42,18 @@ def column_errors(fit: TableFit, labels: list) -> pd.DataFrame:
             misses = fills[:, rows, at] - truth[rows, at]
             errors.iloc[at] = [_size(codec, own) for own in misses]
     return errors
+
+
+def warn_of_time_order(fit: TableFit, rows: TableRows, index: pd.Index | None) -> None:
+    encoding = Encoding.of(fit)
+    is_number = [isinstance(codec, Numbers) for codec in encoding.codecs]
+    warn_if_interpolation_wins(
+        "TableImputer",
+        index,
+        len(is_number),
+        lambda at: np.where(is_number, rows.numbers[at], np.nan),
+        lambda at, hidden: fill(Estimates(fit), encoding.without(rows.take(at), hidden)),
+    )
 
 
 def _usual(codec: Numbers | Levels, values: np.ndarray) -> float:

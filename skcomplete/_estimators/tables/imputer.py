@@ -31,7 +31,7 @@ from ..completers import (
 from .drawing import draw
 from .encoding import Encoding
 from .estimating import Estimates
-from .evaluation import column_errors
+from .evaluation import column_errors, warn_of_time_order
 from .filling import fill
 from .fitting import fit_table
 from .grouping import find_groupings, fingerprints, read_rows
@@ -174,6 +174,7 @@ class TableImputer(TransformerMixin, StoredEstimator[TableFit]):
         )
         names = Encoding.of(blank).names(list(map(reading.label, reading.modelled)), reading.label)
         self._adopt(fit_table(blank, rows, names))
+        warn_of_time_order(self._learned, rows, X.index if isinstance(X, pd.DataFrame) else None)
         return self
 
     def transform(self, X: Any) -> Any:

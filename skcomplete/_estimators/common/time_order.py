@@ -1,0 +1,40 @@
+"""Tell the user of an estimator that ignores the order of rows when that order matters."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ..._inputs.steps import as_times
+from ..._inputs.warn import warn
+from ..._models.series.gaps import HIDDEN_SHARE, MIN_HIDDEN, hide, interpolate, rms, spread
+
+# About so many cells are looked at. Interpolation must leave less than this share of the error.
+CHECKED_CELLS, MAX_ERROR_SHARE = 2**17, 0.8
+
+
+def warn_if_interpolation_wins(
+    name: str,
+    index: pd.Index | None,
+    n_columns: int,
+    numbers: Callable[[np.ndarray], np.ndarray],
+    filled: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> None:
+    """Compare both on some rows' `numbers`, which are `filled` once given cells are hidden.
+
+    The fit has seen those cells, so any doubt is in its favour.
+    """
+    if (times := as_times(index)) is None or times.has_duplicates or times.hasnans:
+        return
+    rows, rng = times.argsort()[-(CHECKED_CELLS // n_columns + 1) :], np.random.default_rng(0)
+    gaps = np.isnan(X := numbers(rows).T) & ((unit := spread(X)) > 0)
+    hidden = hide(X, gaps if gaps.any() else rng.random(X.shape) < HIDDEN_SHARE, rng) & (unit > 0)
+    if hidden.sum() < MIN_HIDDEN:
+        return
+    fills = filled(rows, hidden.T).T, interpolate(np.where(hidden, np.nan, X))
+    own, line = (rms((fill - X)[hidden] / (unit * hidden)[hidden]) for fill in fills)
+    if line < MAX_ERROR_SHARE * own:
+        warn(
+            f"{name} ignores the order of rows, but X has a time index, and on hidden cells "
+            f"interpolation has only {line / own:.0%} of its error. Use SeriesImputer."
+        )
