@@ -206,7 +206,7 @@ def _read(table: Any, y: Any, positions: Columns) -> list[Delayed]:
 
 
 def _read_chunk(pairs: pd.DataFrame, y: Any, weights: Any = None) -> Held[Chunk]:
-    ratings = long.read_ratings(pairs, long.weighted(y, weights), tuple(range(pairs.shape[1])))
+    ratings = long.read_ratings(pairs, tuple(range(pairs.shape[1])), long.weighted(y, weights))
     return Held(Chunk(ratings, len(pairs)))
 
 
@@ -286,5 +286,5 @@ def _replace_pairs(parts: Held[list[Any]], predict: Held[Predict]) -> Held[list[
 
 
 def _select(pairs: pd.DataFrame, users: Held[IdIndex]) -> pd.DataFrame:
-    ids = long.read_pairs(pairs, FIRST_TWO).users
+    ids = long.read_ratings(pairs, FIRST_TWO).users
     return pairs[(users.value.find(ids.labels) != UNKNOWN)[ids.codes]]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .ids import ZONED
+from .ids import ZONED, type_name
 from .numbers import read_numbers, show
-from .times import DURATIONS, NANOSECONDS, is_time, is_zoned, nanoseconds
+from .times import NANOSECONDS, is_time, nanoseconds
 
 # Beyond so many seconds from 1970, some 127 years, a step is a second. So any date fits in 64 bits,
 # and so does the time between two.
@@ -69,9 +69,7 @@ def read_times(column: pd.Series, where: str) -> Times:
 
 
 def _kind(time: object) -> str:
-    if not is_time(time):
-        return "numbers"
-    return "durations" if isinstance(time, DURATIONS) else ZONED if is_zoned(time) else "dates"
+    return type_name(time) if is_time(time) else "numbers"
 
 
 def _parsed(column: pd.Series, where: str) -> pd.Series:

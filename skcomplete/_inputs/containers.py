@@ -1,4 +1,4 @@
-"""polars and Arrow, which no other module knows. What they hold becomes pandas, value for value."""
+"""What polars and Arrow hold becomes pandas, value for value."""
 
 import json
 from decimal import Decimal
@@ -25,14 +25,15 @@ def as_frame(X: Any, *, restores_index: bool = True) -> Any:
     if not hasattr(X, "column_names"):
         return X.to_pandas() if len(getattr(X, "shape", ())) == 2 else X
     saved = X.schema.pandas_metadata if restores_index else None
-    if saved:  # The dtypes that it lists stay as they were when a column is cast or replaced.
-        for entry in saved["columns"]:
-            if entry.get("field_name") not in saved["index_columns"]:
-                entry["numpy_type"] = "object"
-    else:
+    index, types = saved["index_columns"] if saved else (), {f.name: str(f.type) for f in X.schema}
+    for entry in saved["columns"] if saved else ():  # These outlive a cast, and would undo it.
+        if (name := entry.get("field_name")) not in index and types.get(name) != entry[
+            "pandas_type"
+        ]:
+            entry["numpy_type"] = "object"
+    if not restores_index:
         X = X.select([at for at, name in enumerate(X.column_names) if name[:8] != "__index_"])
     frame = X.replace_schema_metadata(saved and {"pandas": json.dumps(saved)}).to_pandas()
-    index = saved["index_columns"] if saved else ()
     columns = (X.column(at) for at, name in enumerate(X.column_names) if name not in index)
     for at, column in enumerate(columns):
         if column.null_count and get_pyarrow().types.is_integer(column.type):
@@ -87,10 +88,6 @@ def as_pandas(X: Any) -> Any:
     columns = {name: column_at(X, at, keeps_categories=True) for at, name in enumerate(X.columns)}
     ranked = [name for name, dtype in X.schema.items() if dtype == get_polars().Enum]
     return pd.DataFrame(columns | {name: columns[name].cat.as_ordered() for name in ranked})
-
-
-def polars_frame(values: np.ndarray, labels: pd.Index) -> Any:
-    return nw.from_numpy(values, list(labels), backend="polars").to_native()
 
 
 def fill_polars(column: Any, rows: np.ndarray, values: np.ndarray) -> Any:

@@ -20,18 +20,19 @@ LABELS_SHOWN = 5
 BYTES_PER_CELL = 48
 
 
-def read_pandas(frame: pd.DataFrame) -> Cells:
-    """Read a frame; sparse columns filled with NaN are never made dense."""
-    dtypes = set(frame.dtypes.tolist())
+def read_frame(frame: Any) -> Cells:
+    """Read one of pandas or polars; sparse columns filled with NaN are never made dense."""
+    dtypes = list(frame.dtypes)
     if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
-        return cells_of_numbers(frame.to_numpy(dtype=np.result_type(*map(float_dtype, dtypes))))
-    filled = sum(map(_fills_with_a_number, frame.dtypes.tolist()))
+        return cells_of_numbers(frame.to_numpy(np.result_type(*map(float_dtype, set(dtypes)))))
+    filled = sum(map(_fills_with_a_number, dtypes))
     require_memory(
         BYTES_PER_CELL * len(frame) * filled,
         f"Reading {filled:,} sparse columns whose fill value counts as a rating",
         "If the fill value means unrated, pass X.sparse.to_coo() instead.",
     )
-    columns = (_read_series(series, f"X, column {show(label)}") for label, series in frame.items())
+    labels = enumerate(map(show, frame.columns))
+    columns = (_read_series(column_at(frame, at), f"X, column {label}") for at, label in labels)
     return cells_of_columns(columns, len(frame))
 
 
@@ -47,15 +48,6 @@ def _read_series(series: pd.Series, where: str) -> Column:
     stored = series.array.sp_index.to_int_index().indices
     kept, values = observed(read_numbers(series.array.sp_values, where, series.index[stored]))
     return stored[kept], values
-
-
-def read_columns(frame: Any) -> Cells:
-    """Read a frame of another library, a column at a time."""
-    columns = (
-        _read_series(column_at(frame, at), f"X, column {show(label)}")
-        for at, label in enumerate(frame.columns)
-    )
-    return cells_of_columns(columns, len(frame))
 
 
 def require_unique(labels: pd.Index) -> None:

@@ -156,7 +156,9 @@ class IdIndex:
         found = map(self._positions.get, keys, repeat(UNKNOWN))
         positions = np.fromiter(found, dtype=np.int32, count=len(labels))
         if isinstance(self._example, str) and UNKNOWN in positions:
-            self._warn_if_respelled(labels[positions == UNKNOWN].tolist())
+            if self._spellings is None:  # Many models never meet an unknown id.
+                self._spellings = Spellings(self.labels().tolist(), f"{self.role} ids")
+            self._spellings.check(labels[positions == UNKNOWN].tolist())
         return positions
 
     def add(self, labels: pd.Index) -> None:
@@ -164,7 +166,7 @@ class IdIndex:
         if len(labels) == 0:
             return
         whole_floats = labels.dtype.kind == "f" and np.all(labels.to_numpy(float) % 1 == 0)
-        if whole_floats and _type_name(self._example) == "integers":
+        if whole_floats and type_name(self._example) == "integers":
             labels = labels.astype(np.int64)
         self._parts.append(labels)
         positions = range(len(self), len(self) + len(labels))
@@ -181,7 +183,7 @@ class IdIndex:
             self._positions.popitem()
 
     def _require_comparable(self, label: object) -> None:
-        names = _type_name(self._example), _type_name(label)
+        names = type_name(self._example), type_name(label)
         if _comparable(self._example, label) or (
             self.zone_may_be_lost and names == ("dates", ZONED)
         ):
@@ -192,15 +194,6 @@ class IdIndex:
             f"but these are {_describe(label)}, so none of them can match. "
             f"Convert the column with {way}."
         )
-
-    def _warn_if_respelled(self, unknown: list[str]) -> None:
-        spellings = self._spellings
-        if spellings is None:  # Built at the first unknown id, which many models never meet.
-            known = self.labels().tolist()
-            spellings = Spellings(known, f"{self.role} ids")
-            spellings.learn(known)
-            self._spellings = spellings
-        spellings.report(spellings.match(unknown))
 
 
 def _keys(labels: pd.Index) -> list:
@@ -216,7 +209,7 @@ def _plain(labels: list) -> pd.Index:
     return index.infer_objects() if len(_type_examples(index)) == 1 else index
 
 
-def _type_name(label: object) -> str:
+def type_name(label: object) -> str:
     names = (name for parent, name in TYPE_NAMES if isinstance(label, parent))
     return ZONED if is_zoned(label) else next(names, f"{type(label).__name__} objects")
 
@@ -226,16 +219,16 @@ def _type_examples(labels: pd.Index) -> list:
     examples = (labels if labels.dtype == object else labels[:1]).tolist()
     if examples and not is_time(examples[0]):  # One class holds dates with and without a zone.
         examples = {type(label): label for label in examples}.values()
-    return list({_type_name(label): label for label in examples}.values())
+    return list({type_name(label): label for label in examples}.values())
 
 
 def _comparable(one: object, other: object) -> bool:
-    names = {_type_name(one), _type_name(other)}
+    names = {type_name(one), type_name(other)}
     return len(names) == 1 or names <= NUMERIC
 
 
 def _describe(label: object) -> str:
-    return f"{_type_name(label)} (such as {show(label)})"
+    return f"{type_name(label)} (such as {show(label)})"
 
 
 def _missing_error(role: str, row: object, found: str) -> ValueError:

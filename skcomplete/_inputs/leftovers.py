@@ -82,7 +82,7 @@ def warn_of_totals_row(cells: Cells, index: pd.Index | None) -> None:
     row = int(cells.rows_of(np.array([cells.size - 1]))[0])
     label = row if index is None else index[row]
     if _is_total(label) or (row >= MIN_ROWS and _sums_the_rows_above(cells, row)):
-        warn(_totals_message(f"Row {show(label)} of X", "a row like any other"))
+        warn_of_total(f"Row {show(label)} of X", "a row like any other")
 
 
 def warn_of_total_ids(ids: Ids, values: np.ndarray, role: str) -> None:
@@ -99,7 +99,7 @@ def warn_of_total_ids(ids: Ids, values: np.ndarray, role: str) -> None:
         closes_the_table = code == last and own.sum() == 1 and _is_total(ids.labels[code])
         off_the_scale = np.abs(values[own]).mean() > np.abs(values[~own]).max()
         if len(values) > MIN_ROWS and (closes_the_table or off_the_scale):
-            warn_of_total_id(ids.labels[code], role)
+            warn_of_total(f"The {role} {show(ids.labels[code])}", f"one more {role}")
             return
 
 
@@ -110,9 +110,8 @@ def total_names(labels: pd.Index) -> list[int]:
     return [place for place, label in enumerate(labels.tolist()) if TOTAL.fullmatch(label)]
 
 
-def warn_of_total_id(label: Any, role: str) -> None:
-    """Say that this user or item seems to be a total."""
-    warn(_totals_message(f"The {role} {show(label)}", f"one more {role}"))
+def warn_of_total(subject: str, role: str) -> None:
+    warn(f"{subject} looks like a totals row, and counts as {role}. If it is one, drop it.")
 
 
 def warn_if_ids_are_the_ratings(ids: Ids, values: np.ndarray, role: str) -> None:
@@ -133,10 +132,6 @@ def warn_of_rating_column(role: str) -> None:
         f"The {role} column of X is the rating column, so the model learns nothing. "
         f"Name the right column with {role}_column=."
     )
-
-
-def _totals_message(subject: str, role: str) -> str:
-    return f"{subject} looks like a totals row, and counts as {role}. If it is one, drop it."
 
 
 def _is_total(label: Any) -> bool:

@@ -41,13 +41,6 @@ class Weighted(NamedTuple):
     sample_weight: Any
 
 
-class Pairs(NamedTuple):
-    """The user and the item of each row."""
-
-    users: Ids
-    items: Ids
-
-
 class Ratings(NamedTuple):
     """The rows of a long table that hold a rating."""
 
@@ -118,12 +111,6 @@ def as_table(X: Any, name: str = "X") -> Any:
     return X
 
 
-def read_pairs(table: Any, positions: Columns) -> Pairs:
-    """Read the user and the item of every row."""
-    user, item = positions[:2]
-    return Pairs(read_ids(column_at(table, user), "user"), read_ids(column_at(table, item), "item"))
-
-
 def require_target(y: Any) -> None:
     """Refuse a call without ratings."""
     if y is None:
@@ -133,12 +120,7 @@ def require_target(y: Any) -> None:
 def read_target(y: Any, n_rows: int) -> np.ndarray:
     """Read the ratings, with NaN where there is none."""
     require_target(y)
-    if is_dask(y):
-        raise TypeError("y is a Dask collection but X is not. Pass both from Dask, or neither.")
-    y = as_frame(y, restores_index=False)
-    y = y if isinstance(y, np.ndarray) else as_series(y)
-    if not hasattr(y, "shape"):
-        y = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
+    y = _as_array(as_frame(y, restores_index=False), "y")
     if not y.shape:
         raise ValueError(f"y must hold a value for each row, such as X['rating'], but is {y}.")
     if len(y.shape) != 1:
@@ -157,12 +139,7 @@ def weighted(y: Any, sample_weight: Any) -> Any:
 
 def read_weights(weights: Any, n_rows: int) -> np.ndarray:
     """Read a `sample_weight`: one number for each row, or one for all."""
-    if is_dask(weights):
-        raise TypeError("sample_weight is a Dask collection but X is not. Call compute() on it.")
-    weights = weights if isinstance(weights, np.ndarray) else as_series(weights)
-    if not hasattr(weights, "shape"):
-        weights = np.asarray(weights)
-    if not weights.shape:
+    if not (weights := _as_array(weights, "sample_weight")).shape:
         weights = np.full(n_rows, weights)
     if weights.shape != (n_rows,):
         raise ValueError(
@@ -182,10 +159,10 @@ def read_weights(weights: Any, n_rows: int) -> np.ndarray:
 
 def read_checked_ratings(table: Any, y: Any, positions: Columns) -> Ratings:
     """Read the rated rows of a whole table, and warn of those that seem to be something else."""
-    ratings = read_ratings(table, y, positions)
+    ratings = read_ratings(table, positions, y)
     if len(ratings.values):
         for ids, role in (ratings.users, "user"), (ratings.items, "item"):
-            _warn_of_respelled_ids(ids.labels, role)
+            warn_of_respellings(ids.labels, f"{role} ids")
             leftovers.warn_of_total_ids(ids, ratings.values, role)
             leftovers.warn_if_ids_are_the_ratings(ids, ratings.values, role)
     return ratings
@@ -213,29 +190,27 @@ def warn_of_coded_ratings(values: np.ndarray, earlier: tuple[float, ...] = ()) -
 
 def warn_of_doubtful_ids(users: pd.Index, items: pd.Index, counts: np.ndarray) -> None:
     """Warn as far as the distinct ids, and each user's number of ratings, can tell."""
-    _warn_of_respelled_ids(users, "user")
-    _warn_of_respelled_ids(items, "item")
+    warn_of_respellings(users, "user ids")
+    warn_of_respellings(items, "item ids")
     for position in leftovers.total_names(users):
         if counts[position] == 1:
-            leftovers.warn_of_total_id(users[position], "user")
+            leftovers.warn_of_total(f"The user {show(users[position])}", "one more user")
 
 
-def read_ratings(table: Any, y: Any, positions: Columns) -> Ratings:
+def read_ratings(table: Any, positions: Columns, y: Any = NoTarget.UNRATED) -> Ratings:
     """Read a table and its ratings, and drop the rows whose rating is missing or weighs nothing.
 
     A third of the `positions` is that of the times.
     """
-    y, weights = y if isinstance(y, Weighted) else (y, None)
+    y, given = y if isinstance(y, Weighted) else (y, None)
     is_unrated = y is NoTarget.UNRATED
     values = np.full(len(table), np.nan, np.float32) if is_unrated else read_target(y, len(table))
-    users, items = read_pairs(table, positions)
+    users = read_ids(column_at(table, positions[0]), "user")
+    items = read_ids(column_at(table, positions[1]), "item")
     times = read_times(column_at(table, positions[2]), "The time column") if positions[2:] else None
-    rated = ~np.isnan(values) | is_unrated
-    if weights is None:
-        weights = NO_WEIGHTS
-    else:
-        weights = read_weights(weights, len(table))
-        rated &= weights > 0
+    rated, weights = ~np.isnan(values) | is_unrated, NO_WEIGHTS
+    if given is not None:
+        rated &= (weights := read_weights(given, len(table))) > 0
         weights = weights[rated]
     if rated.all():
         return Ratings(users, items, values, weights, times)
@@ -243,16 +218,17 @@ def read_ratings(table: Any, y: Any, positions: Columns) -> Ratings:
     return Ratings(users.keep(rated), items.keep(rated), values[rated], weights, times)
 
 
-def _warn_of_respelled_ids(labels: pd.Index, role: str) -> None:
-    if isinstance(labels[0], str):
-        warn_of_respellings(labels.tolist(), f"{role} ids")
+def _as_array(values: Any, name: str) -> Any:
+    if is_dask(values):
+        raise TypeError(
+            f"{name} is a Dask collection but X is not. Pass both from Dask, or neither."
+        )
+    values = values if isinstance(values, np.ndarray) else as_series(values)
+    as_given = object if isinstance(values, list | tuple) else None
+    return values if hasattr(values, "shape") else np.asarray(values, as_given)
 
 
 def _frame(columns: Mapping) -> pd.DataFrame:
     """Only a pandas Series brings an index to align on."""
-    return pd.DataFrame(
-        {
-            name: column if (series := as_series(column)) is column else series.array
-            for name, column in columns.items()
-        }
-    )
+    found = {name: as_series(column) for name, column in columns.items()}
+    return pd.DataFrame({k: v if v is columns[k] else v.array for k, v in found.items()})

@@ -2,10 +2,10 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 # Asking the system costs more than a small request does, and any machine can spare this much.
 ALWAYS_AVAILABLE = 2**25
@@ -13,22 +13,15 @@ ALWAYS_AVAILABLE = 2**25
 PROC = Path("/proc")
 CGROUP = Path("/sys/fs/cgroup")
 
-
-class CgroupFiles(NamedTuple):
-    """The names of two files of a cgroup, and of the caches among the counters of memory.stat."""
-
-    limit: str
-    usage: str
-    reclaimable: tuple[str, ...]
-
-
-# Not "file" or "cache": they include shared memory and tmpfs, which cannot be dropped.
-VERSION_1 = CgroupFiles(
-    "memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")
+# For each version of cgroups: its folder, the files of the limit and the usage, and the counters of
+# the caches. Not "file" or "cache": they include shared memory and tmpfs, which cannot be dropped.
+VERSION_1 = (
+    "memory",
+    "limit_in_bytes",
+    "usage_in_bytes",
+    ("total_active_file", "total_inactive_file"),
 )
-VERSION_2 = CgroupFiles(
-    "memory.max", "memory.current", ("active_file", "inactive_file", "slab_reclaimable")
-)
+VERSION_2 = "", "max", "current", ("active_file", "inactive_file", "slab_reclaimable")
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -72,25 +65,19 @@ def _cgroups() -> Iterator[tuple[int, int]]:
     """Yield the limit of this process's cgroup and of each ancestor, with what is in use there."""
     for line in _read(PROC / "self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if not controllers:
-            root, files = CGROUP, VERSION_2
-        elif "memory" in controllers.split(","):
-            root, files = CGROUP / "memory", VERSION_1
-        else:
+        if controllers and "memory" not in controllers.split(","):
             continue
-        folder = Path(group.lstrip("/"))
-        for ancestor in (folder, *folder.parents):
-            limit = _read(root / ancestor / files.limit).strip()
+        root, limit_file, usage_file, caches = VERSION_1 if controllers else VERSION_2
+        for ancestor in (own := Path(group.lstrip("/")), *own.parents):
+            limit, usage, stat = (
+                _read(CGROUP / root / ancestor / f"memory.{name}").strip()
+                for name in (limit_file, usage_file, "stat")
+            )
+            cached = [
+                int(size) for name, size in re.findall(r"(\w+) (\d+)", stat) if name in caches
+            ]
             if limit.isdigit():
-                yield int(limit), _in_use(root / ancestor, files)
-
-
-def _in_use(folder: Path, files: CgroupFiles) -> int:
-    """Return what all processes of a cgroup hold, without the caches that the kernel can drop."""
-    usage = _read(folder / files.usage).strip()
-    counters = (line.split() for line in _read(folder / "memory.stat").splitlines())
-    cached = [int(words[1]) for words in counters if words and words[0] in files.reclaimable]
-    return int(usage) - sum(cached) if usage.isdigit() and cached else 0
+                yield int(limit), int(usage) - sum(cached) if usage.isdigit() and cached else 0
 
 
 def _resource_limits() -> Iterator[tuple[int, str]]:

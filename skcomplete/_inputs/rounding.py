@@ -1,5 +1,6 @@
 """Warn of whole numbers, such as long ids, that became other numbers when read as floats."""
 
+import re
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +15,7 @@ from .warn import warn
 
 # Up to here, float64 holds every whole number.
 MAX_EXACT = 2.0**53
+WHOLE = re.compile(r"\s*[+-]?\d+\s*")
 
 
 def warn_if_rounded(X: Any, cells: Cells, labels: pd.Index | None) -> None:
@@ -30,7 +32,7 @@ def warn_if_rounded(X: Any, cells: Cells, labels: pd.Index | None) -> None:
     for column in np.unique(columns).tolist():
         own = columns == column
         for given, read in zip(_given(X, rows[own], column), values[large[own]], strict=False):
-            if _is_whole(given) and int(given) != int(read):
+            if is_whole(given) and int(given) != int(read):
                 warn(
                     f"X, column {show(column if labels is None else labels[column])}, holds "
                     f"{show(given)}, which float64 rounds to {int(read)}, and so do the results. "
@@ -48,5 +50,5 @@ def _given(X: Any, rows: np.ndarray, column: int) -> list:
     return [] if values.dtype.kind == "f" else values.tolist()
 
 
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, Integral) or (isinstance(value, str) and value.strip().isdecimal())
+def is_whole(value: Any) -> bool:
+    return bool(WHOLE.fullmatch(value)) if isinstance(value, str) else isinstance(value, Integral)

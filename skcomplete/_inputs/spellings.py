@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 
+import pandas as pd
+
 from .warn import warn
 
 # Ids such as "dQw4w9" are codes, in which case means something. They are told by this many ids,
@@ -22,20 +24,16 @@ class Spellings:
         self._what = what
         self._fold_case = not _are_codes(known[:: 1 + len(known) // CODES_SAMPLED])
         self._first: dict[str, str] = {}
+        self.learn(known)
 
-    def learn(self, labels: list[str]) -> list[tuple[str, str]]:
-        """Remember these ids; return each that respells an earlier one, after that one."""
-        firsts = map(self._first.setdefault, map(self._plain, labels), labels)
-        return [pair for pair in zip(firsts, labels, strict=True) if pair[0] != pair[1]]
+    def learn(self, labels: list[str]) -> None:
+        for label in labels:
+            self._first.setdefault(self._plain(label), label)
 
-    def match(self, unknown: list[str]) -> list[tuple[str, str]]:
-        """Return each id that respells a remembered one, after that one."""
-        firsts = map(self._first.get, map(self._plain, unknown))
-        return [(first, label) for first, label in zip(firsts, unknown, strict=True) if first]
-
-    def report(self, pairs: list[tuple[str, str]]) -> None:
-        """Warn of these pairs, if there are any."""
-        if pairs:
+    def check(self, labels: list[str]) -> None:
+        """Warn of those that respell a remembered id."""
+        firsts = map(self._first.get, map(self._plain, labels), labels)
+        if pairs := [pair for pair in zip(firsts, labels, strict=True) if pair[0] != pair[1]]:
             one, other = pairs[0]
             write = repr if one.strip().lower() == other.strip().lower() else ascii
             warn(
@@ -50,15 +48,16 @@ class Spellings:
         return label.strip().casefold() if self._fold_case else label.strip()
 
 
-def warn_of_respellings(labels: list, what: str) -> None:
+def warn_of_respellings(labels: pd.Index, what: str) -> None:
     """Warn if two of these distinct labels seem to be one. `what` is a plural, as "user ids"."""
-    texts = [label for label in labels if isinstance(label, str)]
+    if labels.dtype.kind in "biufmM":
+        return
+    texts = [label for label in labels.tolist() if isinstance(label, str)]
     joined = "".join(texts)
     one_case = joined in (joined.lower(), joined.upper())
     if joined.isascii() and one_case and joined.split() == [joined]:
         return  # As with most machine-made ids, and found much sooner.
-    spellings = Spellings(texts, what)
-    spellings.report(spellings.learn(texts))
+    Spellings(texts, what).check(texts)
 
 
 def _are_codes(labels: list[str]) -> bool:

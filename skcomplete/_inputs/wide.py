@@ -11,7 +11,7 @@ from .._kernels.cells import Cells
 from . import leftovers
 from .containers import as_frame, is_polars
 from .dense import read_array
-from .frames import read_columns, read_pandas, require_unique
+from .frames import read_frame, require_unique
 from .numbers import infinity_error, show
 from .rounding import warn_if_rounded
 from .scipy_sparse import read_sparse
@@ -38,10 +38,10 @@ def read_table(X: Any, first_row: int = 0) -> Table:
     if sparse.issparse(X := as_frame(X)):
         table = Table(read_sparse(X))
     elif is_polars(X):
-        table = Table(read_columns(X), columns=pd.Index(X.columns))
+        table = Table(read_frame(X), columns=pd.Index(X.columns))
     elif isinstance(X, pd.DataFrame):
         require_unique(X.columns)
-        table = Table(read_pandas(X), X.index, X.columns)
+        table = Table(read_frame(X), X.index, X.columns)
         if X.shape[1] == 0 and (advice := separator_advice(X.index.names)):
             warn(f"X has no columns.{advice}")
     else:
@@ -65,7 +65,7 @@ def check_saved_table(table: Table) -> None:
     if len(columns) == 1 and (advice := separator_advice(columns)):
         warn(f"X has one column.{advice}")
     if cells.size:
-        warn_of_respellings(columns.tolist(), "column labels")
+        warn_of_respellings(columns, "column labels")
         leftovers.warn_of_unnamed_columns(cells, index, columns)
         leftovers.warn_of_blank_rows(cells, index)
         leftovers.warn_of_totals_row(cells, index)

@@ -99,7 +99,7 @@ def read_column(users):
         table = pl.DataFrame(columns)
     else:
         table = pa.table(columns) if isinstance(users, pa.Array | pa.ChunkedArray) else columns
-    return long.read_pairs(long.as_table(table), (0, 1))[0]
+    return long.read_ratings(long.as_table(table), (0, 1))[0]
 
 
 @pytest.mark.parametrize("kind", [DATES, ZONED, DURATIONS], ids=["dates", "zoned", "durations"])

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ..._inputs.containers import polars_frame
 from ..._inputs.wide import Table
 
 
@@ -15,6 +15,6 @@ def like_input(values: np.ndarray, table: Table, columns: Any = None) -> Any:
         return values
     columns = table.columns if columns is None else columns
     if table.index is None:
-        return polars_frame(values, columns)
+        return nw.from_numpy(values, list(columns), backend="polars").to_native()
     # Views, so that renaming an axis of the result reaches neither X nor the model.
     return pd.DataFrame(values, index=table.index.view(), columns=columns.view(), copy=False)

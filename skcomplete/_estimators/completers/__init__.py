@@ -3,7 +3,7 @@
 An estimator built on a completer uses its public parameters and methods, and these names alone:
 
 - `check_completer` and `new_completer` turn a `completer` parameter into a copy to fit, and
-  `with_completer` lets `set_params` reach the default one;
+  `BuiltOnCompleter` lets `set_params` reach the default one;
 - `fit_blocks` fits that copy on observed cells, wherever they are held;
 - `predictor_of` gives the estimates of a fitted one, on plain arrays;
 - `completed`, `all_estimates` and `draws` give whole rows from those;
@@ -12,7 +12,7 @@ An estimator built on a completer uses its public parameters and methods, and th
 - `fit_of` and `replace_fit` read and revise what it has learned.
 """
 
-from .as_parameter import check_completer, new_completer, with_completer
+from .as_parameter import BuiltOnCompleter, check_completer, new_completer
 from .base import BaseCompleter
 from .fitting import fit_blocks, fit_of, predictor_of, replace_fit
 from .holdout import hidden_cells
@@ -25,6 +25,7 @@ from .results import all_estimates, completed, draws
 __all__ = [
     "EXACT",
     "BaseCompleter",
+    "BuiltOnCompleter",
     "PartialMatrixCompleter",
     "Predictor",
     "RegularMatrixCompleter",
@@ -38,5 +39,4 @@ __all__ = [
     "new_completer",
     "predictor_of",
     "replace_fit",
-    "with_completer",
 ]

@@ -1,8 +1,8 @@
 """The `completer` parameter of the estimators that are built on one."""
 
-from typing import Any
+from typing import Any, Self
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from ..common.parameters import check_parameters
 from .base import BaseCompleter
@@ -15,12 +15,26 @@ def default_completer() -> BaseCompleter:
     return RegularMatrixCompleter(random_state=0)
 
 
-def with_completer(params: dict[str, Any], completer: BaseCompleter | None) -> dict[str, Any]:
-    """Give the arguments of `set_params` the default completer, if they reach into None."""
-    nested = any(name.startswith("completer__") for name in params)
-    if nested and params.get("completer", completer) is None:
-        return params | {"completer": default_completer()}
-    return params
+class BuiltOnCompleter(BaseEstimator):
+    completer: BaseCompleter | None
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``completer__<name>`` also reaches the default completer.
+
+        Parameters
+        ----------
+        **params : dict
+            Names and values.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        nested = any(name.startswith("completer__") for name in params)
+        if nested and params.get("completer", self.completer) is None:
+            params["completer"] = default_completer()
+        return super().set_params(**params)
 
 
 def check_completer(completer: object) -> None:

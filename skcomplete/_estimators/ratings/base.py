@@ -14,7 +14,7 @@ from ..._inputs.layout import Layout, choose_layout, warn_of_doubtful_position
 from ..._inputs.lazy import is_dask
 from ..common.records import RatingsFit
 from ..common.storage import RATINGS, StoredEstimator
-from ..completers import BaseCompleter, new_completer, with_completer
+from ..completers import BaseCompleter, BuiltOnCompleter, new_completer
 from .catalogue import Catalogue, Touched
 from .fitting import Matrix, described_columns, fit_completer, read_matrix, with_features
 from .lists_by_id import Asked, read_excluded
@@ -22,7 +22,7 @@ from .top_items import Excluded
 from .updating import Updater
 
 
-class BaseRatingEstimator(StoredEstimator[RatingsFit]):
+class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
     """Fits a completer on the users-by-items matrix of a long table, and keeps it up to date."""
 
     _schema: ClassVar = RATINGS
@@ -30,7 +30,6 @@ class BaseRatingEstimator(StoredEstimator[RatingsFit]):
         {"completer_", "n_features_in_", "_catalogue", "_layout", "_updater"}
     )
 
-    completer: BaseCompleter | None
     user_column: int | str
     item_column: int | str
 
@@ -39,21 +38,6 @@ class BaseRatingEstimator(StoredEstimator[RatingsFit]):
     _catalogue: Catalogue
     _layout: Layout
     _updater: Updater | None
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``completer__<name>`` also reaches the default completer.
-
-        Parameters
-        ----------
-        **params : dict
-            Names and values.
-
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        return super().set_params(**with_completer(params, self.completer))
 
     @property
     def feature_names_in_(self) -> np.ndarray:

@@ -69,7 +69,7 @@ def read_excluded(
         from ..._dask.ratings import pairs_of_users
 
         table, positions = pairs_of_users(table, positions, users), FIRST_TWO
-    pairs = long.read_ratings(table, long.NoTarget.UNRATED, positions)
+    pairs = long.read_ratings(table, positions)
     return Excluded(events_of([pairs], users, items, None).take(asked.codes))
 
 

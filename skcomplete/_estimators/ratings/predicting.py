@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._inputs.ids import UNKNOWN, IdIndex, Ids
-from ..._inputs.layout import PairColumns
-from ..._inputs.long import read_pairs
+from ..._inputs.long import read_ratings
 from ..._inputs.mixed.features import feature_columns, warn_of_strange_features, with_shared_values
 from ..._inputs.numbers import show
 from ..._inputs.positions import Positions
@@ -47,7 +46,7 @@ class PairPredictor:
 
         `columns` are as `Layout.locate_all` finds them.
         """
-        pairs = read_pairs(table, PairColumns(*columns[:2]))
+        pairs = read_ratings(table, columns[:2])
         users = find_ids(self.users, pairs.users, self.unknown)
         items = find_ids(self.items, pairs.items, self.unknown)
         described = np.zeros(len(users), bool)

@@ -228,7 +228,7 @@ class Recommender(BaseRatingEstimator):
             raise TypeError("predict takes a table in memory: pass X.compute().")
         ranker, catalogue, table = self._ranker(), self._catalogue, long.as_table(X)
         columns = self._layout.locate_events(table, type(self).__name__, may_lack_times=True)
-        events = long.read_ratings(table, long.NoTarget.UNRATED, columns)
+        events = long.read_ratings(table, columns)
         visits, rows = visits_of(events, ranker.end, catalogue)
         items = catalogue.items.find(events.items.labels)[events.items.codes]
         scores, known = np.zeros(len(items), np.float32), items != UNKNOWN

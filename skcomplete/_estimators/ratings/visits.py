@@ -78,7 +78,7 @@ def read_visits(
         return Visits(asked.positions, times)
     table = long.as_table(history.compute() if is_dask(history) else history, "history")
     columns = layout.locate_events(table, "Recommender", may_lack_times=True)
-    rows, users = long.read_ratings(table, long.NoTarget.UNRATED, columns), asked.labels
+    rows, users = long.read_ratings(table, columns), asked.labels
     events = events_of([rows], IdIndex(users, "user"), catalogue.items, catalogue.time_kind)
     if events.size == 0 and len(table):
         warn("No row of history has both one of these users and a known item, so it has no effect.")

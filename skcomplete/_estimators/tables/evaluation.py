@@ -40,7 +40,8 @@ def column_errors(fit: TableFit, labels: list) -> pd.DataFrame:
     for at, codec in enumerate(encoding.codecs):
         if len(rows := np.flatnonzero(folds[:, at] < N_FITS)):
             misses = fills[:, rows, at] - truth[rows, at]
-            errors.iloc[at] = [_size(codec, own) for own in misses]
+            sizes = [linalg.norm(own) / np.sqrt(len(rows)) for own in misses]
+            errors.iloc[at] = np.mean(misses != 0, axis=1) if isinstance(codec, Levels) else sizes
     return errors
 
 
@@ -61,9 +62,3 @@ def _usual(codec: Numbers | Levels, values: np.ndarray) -> float:
     return float(
         np.bincount(values.astype(int)).argmax() if isinstance(codec, Levels) else values.mean()
     )
-
-
-def _size(codec: Numbers | Levels, misses: np.ndarray) -> float:
-    if isinstance(codec, Levels):
-        return float(np.mean(misses != 0))
-    return float(linalg.norm(misses) / np.sqrt(len(misses)))

@@ -23,10 +23,10 @@ from ..common.records import TableFit, TableRows
 from ..common.storage import TABLE, StoredEstimator, public
 from ..completers import (
     BaseCompleter,
+    BuiltOnCompleter,
     check_completer,
     hidden_cells,
     new_completer,
-    with_completer,
 )
 from .drawing import draw
 from .encoding import Encoding
@@ -43,7 +43,7 @@ MAX_INDICATED = 10
 
 
 @public
-class TableImputer(TransformerMixin, StoredEstimator[TableFit]):
+class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]):
     """Fill the gaps of a DataFrame of numbers, booleans, categories and text.
 
     Numbers get their estimate, rounded in a column of whole numbers, and levels get the likeliest
@@ -277,21 +277,6 @@ class TableImputer(TransformerMixin, StoredEstimator[TableFit]):
         return (
             np.append(names, self._indicator_names(input_features)) if self.add_indicator else names
         )
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``completer__<name>`` also reaches the default completer.
-
-        Parameters
-        ----------
-        **params : dict
-            Names and values.
-
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        return super().set_params(**with_completer(params, self.completer))
 
     @property
     def column_errors_(self) -> pd.DataFrame:

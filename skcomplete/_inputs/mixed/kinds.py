@@ -3,7 +3,7 @@
 import datetime
 import re
 from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..numbers import show
-from ..rounding import MAX_EXACT
+from ..rounding import MAX_EXACT, is_whole
 from ..spellings import warn_of_respellings
 from .codecs import TEXT, ColumnCodec, Levels, Numbers, Skipped, factorize, read_coded_numbers
 from .missing import find_gaps, warn_of_number_code, warn_of_text_code
@@ -32,7 +32,6 @@ MAX_CLASSES = 12
 MIN_COUNTED, MIN_SERIAL, YEARS = 20, 1000, (1500, 2200)
 
 NUMBER = re.compile(r"[+\-\u2212]?(\d[\d,.'\u00a0\u202f]*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
-WHOLE = re.compile(r"[+-]?\d+")
 OPEN_CLASS = re.compile(r"[<>]=? ?\d+|\d+ ?\+")
 LEADING_ZERO = re.compile(r"0\d+")
 MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -52,7 +51,7 @@ def infer_codec(column: pd.Series, codes: tuple = (), kind: str | None = None) -
         held_as = getattr(dtype, "numpy_dtype", dtype).name
     else:
         sample = _sample(column, codes)
-        kind, whole = kind or _kind_of(sample, dtype), all(map(_is_whole, sample))
+        kind, whole = kind or _kind_of(sample, dtype), all(map(is_whole, sample))
         held_as = TEXT if all(isinstance(value, str) for value in sample) else "object"
     if kind == "number":
         return _numbers(column, codes, whole, given, held_as)
@@ -140,7 +139,7 @@ def _levels(column: pd.Series, codes: tuple, given: bool, is_text: bool) -> Colu
             levels[:MAX_LEVELS],
         )
     warn_of_text_code(column.name, levels)
-    warn_of_respellings(levels.tolist(), f"levels of column {show(column.name)},")
+    warn_of_respellings(levels, f"levels of column {show(column.name)},")
     return Levels(kind, codes, levels)
 
 
@@ -148,7 +147,3 @@ def _is_like_a_number(value: Any) -> bool:
     if isinstance(value, str):
         return NUMBER.fullmatch(value) is not None
     return isinstance(value, Real | Decimal) and not is_boolean(value)
-
-
-def _is_whole(value: Any) -> bool:
-    return bool(WHOLE.fullmatch(value)) if isinstance(value, str) else isinstance(value, Integral)

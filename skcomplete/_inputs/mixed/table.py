@@ -75,9 +75,10 @@ class MixedTable:
                 result.isetitem(at, _held_as(dtypes[at], column))
             return result
         arrays = {at: column.to_numpy() for at, column in columns.items()}
-        wider = {array.dtype for array in arrays.values() if array.dtype.kind != "f"}
-        if source.dtype.kind != "f":  # Floats keep their precision.
-            wider = {array.dtype for array in arrays.values()}
+        # Floats keep their precision.
+        wider = {
+            own.dtype for own in arrays.values() if not own.dtype.kind == source.dtype.kind == "f"
+        }
         result = source.astype(np.result_type(source, *wider))
         for at, array in arrays.items():
             result[:, at] = array

@@ -15,8 +15,12 @@ class Codec(NamedTuple):
     load: Callable[[Any], Any]
 
 
-PLAIN = Codec(lambda value: value, lambda value: value)
-ARRAY = Codec(np.asarray, np.asarray)  # A plain view, where joblib hands back a memory map.
+def _plain(value: Any) -> Any:
+    """A plain view, where joblib hands back a memory map."""
+    return np.asarray(value) if isinstance(value, np.ndarray) else value
+
+
+PLAIN, ARRAY = Codec(_plain, _plain), Codec(np.asarray, np.asarray)
 
 _REQUIRED = object()
 
@@ -59,8 +63,12 @@ def one_of(**choices: tuple[type, Codec]) -> Codec:
     )
 
 
-def record(build: Callable[..., Any], /, **fields: Field) -> Codec:
-    """Store the attributes named by the keywords, which `build` takes to make the object again."""
+def record(build: Callable[..., Any], alike: str = "", /, **others: Field) -> Codec:
+    """Store some attributes, which `build` takes to make the object again.
+
+    The words of `alike` are arrays or builtins, stored under their own names.
+    """
+    fields = {name: Field(name) for name in alike.split()} | others
     return Codec(
         lambda value: {f.key: f.store(getattr(value, name)) for name, f in fields.items()},
         lambda stored: build(**{name: field.load(stored) for name, field in fields.items()}),

@@ -1,6 +1,8 @@
 """The stored format. Each line reads: attribute in the code = Field(key in the file).
 
-- To rename an attribute, change the left side. Files stay as they are.
+Those that are stored as they are, under their own name, stand together in a string.
+
+- To rename an attribute, give it a line, and change the left side. Files stay as they are.
 - To add one, add a line with the `default` that older files get.
 - To drop one, delete its line. Keys that no line names are ignored.
 - To rename a key, or change what it means, add a step to ``migrations.py``.
@@ -51,12 +53,7 @@ FORMAT = 4
 LABELS = Codec(labels_to_state, labels_from_state)
 
 CELLS = record(
-    Cells,
-    indptr=Field("indptr", ARRAY),
-    indices=Field("indices", ARRAY),
-    values=Field("values", ARRAY),
-    n_columns=Field("n_columns"),
-    weights=Field("weights", ARRAY, default=NO_WEIGHTS),
+    Cells, "indptr indices values n_columns", weights=Field("weights", ARRAY, default=NO_WEIGHTS)
 )
 
 # Format 1 has one piece, and no joint draws.
@@ -130,20 +127,10 @@ MODEL = record(
     signal=Field("signal", default=_signal),
 )
 
-GAUSSIANS = record(
-    Gaussians,
-    counts=Field("counts", ARRAY),
-    means=Field("means", ARRAY),
-    covariances=Field("covariances", ARRAY),
-)
+GAUSSIANS = record(Gaussians, "counts means covariances")
 
 MIXTURE = record(
-    Mixture,
-    centres=Field("centres", ARRAY),
-    scales=Field("scales", ARRAY),
-    reach=Field("reach", ARRAY),
-    counts=Field("counts", ARRAY),
-    members=Field("members", sequence(GAUSSIANS)),
+    Mixture, "centres scales reach counts", members=Field("members", sequence(GAUSSIANS))
 )
 
 REFINEMENT = record(
@@ -168,40 +155,19 @@ COMPLETER = record(
 )
 
 _KIND = {"kind": Field("kind"), "codes": Field("codes")}  # The kinds are public.
-NUMBERS = record(
-    Numbers,
-    **_KIND,
-    spread=Field("spread"),
-    low=Field("low"),
-    high=Field("high"),
-    held_as=Field("held_as", default=None),
-)
+NUMBERS = record(Numbers, "spread low high", **_KIND, held_as=Field("held_as", default=None))
 LEVELS = record(Levels, **_KIND, levels=Field("levels", LABELS))
 COLUMN_CODEC = one_of(
     numbers=(Numbers, NUMBERS), levels=(Levels, LEVELS), skipped=(Skipped, record(Skipped, **_KIND))
 )
 
-TERMS = record(
-    Terms,
-    sources=Field("sources", ARRAY),
-    levels=Field("levels", ARRAY),
-    low=Field("low", ARRAY),
-    high=Field("high", ARRAY),
-    means=Field("means", ARRAY),
-    scales=Field("scales", ARRAY),
-    variances=Field("variances", ARRAY),
-)
+TERMS = record(Terms, "sources levels low high means scales variances")
 
 FEATURE_TABLE = record(
     FeatureTable, codecs=Field("codecs", sequence(COLUMN_CODEC)), numbers=Field("numbers", ARRAY)
 )
 
-EFFECTS = record(
-    Effects,
-    terms=Field("terms", TERMS),
-    coefficients=Field("coefficients", ARRAY),
-    covariance=Field("covariance", ARRAY),
-)
+EFFECTS = record(Effects, "coefficients covariance", terms=Field("terms", TERMS))
 
 DESCRIBED = record(
     Described, table=Field("table", FEATURE_TABLE), effects=Field("effects", EFFECTS)
@@ -215,11 +181,11 @@ def _extremes(catalogue: Stored) -> tuple[float, float]:
 
 CATALOGUE = record(
     CatalogueSnapshot,
+    "until_refit",
     users=Field("users", LABELS),
     items=Field("items", LABELS),
     rows=Field("rows", ROWS),
     ratings=Field("ratings", CELLS),
-    until_refit=Field("until_refit"),
     extremes=Field("extremes", default=_extremes),
     # Format 1 stored the zoned dates of a polars column in UTC, without their zone.
     zone_may_be_lost=Field("zone_may_be_lost", default=True),
@@ -230,58 +196,35 @@ CATALOGUE = record(
     weight_unit=Field("weight_unit", default=None),
 )
 
-CHOICES = record(
-    Choices,
-    vectors=Field("vectors", ARRAY),
-    weights=Field("weights", ARRAY),
-    counts=Field("counts", ARRAY),
-    eigenvalues=Field("eigenvalues", ARRAY),
-)
+CHOICES = record(Choices, "vectors weights counts eigenvalues")
 
 TRENDS = record(
     Trends,
-    edges=Field("edges", ARRAY),
+    "edges per_period decays times pairs",
     counts=Field("counts", CELLS),
-    per_period=Field("per_period"),
-    decays=Field("decays", ARRAY),
     known_latest=Field("latest", ARRAY),
-    times=Field("times", ARRAY),
-    pairs=Field("pairs", ARRAY),
 )
 
 SIGNALS = record(
     Signals,
-    decays=Field("decays", ARRAY),
-    n_tastes=Field("n_tastes"),
-    links=Field("links", ARRAY),
-    repeats=Field("repeats"),
+    "decays n_tastes links repeats",
     neighbours=Field("neighbours", CELLS),
     trends=Field("trends", TRENDS),
 )
 
-BLEND = record(
-    Blend,
-    signals=Field("signals", SIGNALS),
-    gains=Field("gains", ARRAY),
-    quantiles=Field("quantiles", ARRAY),
-    weights=Field("weights", ARRAY),
-)
+BLEND = record(Blend, "gains quantiles weights", signals=Field("signals", SIGNALS))
 
 RANKING = record(
     Ranking,
+    "n_placed feedback mean spread",
     choices=Field("choices", CHOICES),
-    n_placed=Field("n_placed"),
-    feedback=Field("feedback"),
-    mean=Field("mean"),
-    spread=Field("spread"),
     blend=Field("blend", BLEND, default=None),
 )
 
 LAYOUT = record(
     Layout,
-    positions=Field("positions", record(PairColumns, user=Field("user"), item=Field("item"))),
-    names=Field("names"),
-    width=Field("width"),
+    "names width",
+    positions=Field("positions", record(PairColumns, "user item")),
     user_features=Field("user_features", default=()),
     item_features=Field("item_features", default=()),
     time=Field("time", default=None),
@@ -295,26 +238,13 @@ RATINGS = record(
     ranking=Field("ranking", RANKING, default=None),
 )
 
-FOREST = record(
-    Forest,
-    roots=Field("roots", ARRAY),
-    children=Field("children", ARRAY),
-    features=Field("features", ARRAY),
-    thresholds=Field("thresholds", ARRAY),
-    values=Field("classes", ARRAY),
-)
+FOREST = record(Forest, "roots children features thresholds", values=Field("classes", ARRAY))
 
-CORRECTION = record(
-    Correction, forest=Field("forest", FOREST), weight=Field("weight"), reach=Field("reach", ARRAY)
-)
+CORRECTION = record(Correction, "weight reach", forest=Field("forest", FOREST))
 
 GROUP_EFFECTS = record(
     GroupEffects,
-    targets=Field("targets", ARRAY),
-    centres=Field("centres", ARRAY),
-    sums=Field("sums", ARRAY),
-    counts=Field("counts", ARRAY),
-    prior_rows=Field("prior_rows", ARRAY),
+    "targets centres sums counts prior_rows",
     shared=Field("shared", ARRAY, default=lambda effects: np.full(effects["sums"].shape, np.nan)),
     stds=Field("stds", ARRAY, default=lambda effects: np.zeros(effects["sums"].shape)),
     slopes=Field("slopes", ARRAY, default=lambda effects: effects["sums"][:0]),
@@ -323,20 +253,14 @@ GROUP_EFFECTS = record(
 
 GROUPING = record(
     Grouping,
-    column=Field("column"),
-    filled_as=Field("filled_as"),
+    "column filled_as",
     levels=Field("levels", LABELS),
     effects=Field("effects", GROUP_EFFECTS),
 )
 
 PART = record(Part, completer=Field("completer"), columns=Field("columns", ARRAY))
 
-TABLE_ROWS = record(
-    TableRows,
-    numbers=Field("numbers", ARRAY),
-    groups=Field("groups", ARRAY),
-    counted=Field("counted", ARRAY),
-)
+TABLE_ROWS = record(TableRows, "numbers groups counted")
 
 
 # Format 2 has one completer of all columns, with an indicator for every level.
