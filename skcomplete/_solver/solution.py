@@ -94,7 +94,9 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
             offsets(problem, settings, fit.history) if restarts else resumed(problem, settings, fit)
         )
     fit = _to_the_end(problem, settings, fit, check)
-    if is_starved or fit.links or fit.noise < noise / 2:  # the errors do not describe this fit
+    # With a factor for every other column, the noise says little of how well gaps are filled.
+    is_narrow = 2 * fit.rank >= len(scaling.counts) and fit.stop is not Stop.EXACT
+    if fit.links or ((is_starved or fit.noise < noise / 2) and not is_narrow):  # another fit by now
         return settings, fit, HeldOut.of(check, None, scaling), spikes * (not fit.links)
     return settings, fit, HeldOut.of(check, errors, scaling), spikes
 
