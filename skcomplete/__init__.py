@@ -1,6 +1,6 @@
 """Low-rank matrix completion as scikit-learn estimators."""
 
-from ._estimators.completers import PartialMatrixCompleter, RegularMatrixCompleter
+from ._estimators.completers import PartialMatrixCompleter, RegularMatrixCompleter, smallest_rank
 from ._estimators.ratings.recommender import Recommender
 from ._estimators.ratings.regressor import RatingRegressor
 from ._estimators.series.imputer import SeriesImputer
@@ -15,5 +15,6 @@ __all__ = [
     "SeriesImputer",
     "TableImputer",
     "pool",
+    "smallest_rank",
 ]
 __version__ = "0.3.0"

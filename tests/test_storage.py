@@ -189,7 +189,7 @@ def test_a_parameter_newer_than_the_file_gets_its_default(records):
     del state["attributes"]["untrusted"]
     model = PartialMatrixCompleter.__new__(PartialMatrixCompleter)
     model.__setstate__(state)
-    assert model.untrusted == "baseline"
+    assert model.untrusted == "estimate"
 
 
 def test_what_the_caller_set_or_cleared_stays_so(fitted_completer, noisy_table):

@@ -99,8 +99,8 @@ class CompletionDisplay:
             noise_level=fit.model.noise_level,
             row_support=fit.row_support,
             column_support=fit.model.columns.support,
-            held_out_error=fit.held_out_error,
-            baseline_error=fit.baseline_error,
+            held_out_error=completer.held_out_error_,
+            baseline_error=completer.baseline_error_,
         ).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:

@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:X has no values in column")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:X has no values in column", "ignore:.*trusts only"
+)
 
 nan = np.nan
 

@@ -43,13 +43,13 @@ def large():
 def test_a_dense_result_is_refused_but_factors_and_cells_are_not(large):
     model = PartialMatrixCompleter(2, use_pattern=False, max_iter=3, n_threads=1).fit(large)
     for method in model.transform, model.predict, model.trusted:
-        with pytest.raises(ValueError, match=r'60,000 x 50,000.*"factors".*cells=.*recommend'):
+        with pytest.raises(ValueError, match=r'60,000 x 50,000.*"scores".*cells=.*recommend'):
             method(large)
     with pytest.raises(ValueError, match="fewer draws"):
         model.sample(large[:100], n_draws=1000)
     assert np.isfinite(model.predict(large, cells=([59_999], [49_999]))).all()
     assert np.isfinite(model.score(large))
-    assert model.set_params(output="factors").transform(large).shape == (60_000, 2)
+    assert model.set_params(output="scores").transform(large).shape == (60_000, 3)
 
 
 @pytest.mark.parametrize("largest_id", [10**8, 2 * 10**9, 10**15])

@@ -34,7 +34,7 @@ def test_estimator_checks(estimator, check):
 
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
-@pytest.mark.parametrize("output", ["completed", "factors"])
+@pytest.mark.parametrize("output", ["completed", "scores", "factors"])
 @pytest.mark.parametrize(
     "check",
     [
@@ -48,7 +48,7 @@ def test_checks_of_feature_names_that_the_suite_leaves_out(check, output):
 
 
 def test_both_completers_have_the_same_defaults():
-    expected = {**RegularMatrixCompleter().get_params(), "untrusted": "baseline"}
+    expected = {**RegularMatrixCompleter().get_params(), "untrusted": "estimate"}
     assert PartialMatrixCompleter().get_params() | {"gap_model": "auto"} == expected
 
 
@@ -108,11 +108,11 @@ def test_completed_digits_classify_better_than_column_means():
     assert ours >= means + 0.02
 
 
-def test_factors_feed_the_next_step_of_a_pipeline():
+def test_scores_feed_the_next_step_of_a_pipeline():
     data = make_low_rank_observations(300, 60, rank=3, oversampling=8, noise=0.1, random_state=0)
     y = data.row_factors[:, 0] > 0
-    completer = RegularMatrixCompleter(5, output="factors", random_state=0)
+    completer = RegularMatrixCompleter(5, output="scores", random_state=0)
     pipeline = make_pipeline(completer, StandardScaler(), LogisticRegression())
     pipeline.set_output(transform="pandas").fit(data.X[:200], y[:200])
-    assert list(pipeline[-1].feature_names_in_) == [f"regularmatrixcompleter{k}" for k in range(5)]
+    assert list(pipeline[-1].feature_names_in_) == [f"regularmatrixcompleter{k}" for k in range(6)]
     assert pipeline.score(data.X[200:], y[200:]) > 0.9

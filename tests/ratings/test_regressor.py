@@ -132,7 +132,7 @@ def test_an_interrupted_refit_leaves_the_model_whole(model, train, monkeypatch):
 def test_score_takes_the_baseline_where_predict_gives_nan(train, unseen, nan):
     train = pd.concat([train, train[:1].assign(user=100)])
     test = pd.concat([unseen, unseen[:5].assign(user=100), unseen[:5].assign(item=999)])
-    plain = fit(train, PartialMatrixCompleter(rank=2, random_state=0))
+    plain = fit(train, PartialMatrixCompleter(rank=2, untrusted="baseline", random_state=0))
     declining = clone(plain).set_params(**nan).fit(train[PAIR], train.rating)
     assert np.isnan(declining.predict(test)).any()
     assert declining.score(test, test.rating) == r2_score(test.rating, plain.predict(test))

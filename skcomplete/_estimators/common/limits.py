@@ -12,7 +12,7 @@ from ..._solver import working_bytes
 VALUES_PER_SLICE = 2**21
 
 SMALLER_RESULT = (
-    'Ask for less: output="factors", predict(X, cells=...), RatingRegressor.recommend, '
+    'Ask for less: output="scores", predict(X, cells=...), RatingRegressor.recommend, '
     "or fewer rows at a time."
 )
 

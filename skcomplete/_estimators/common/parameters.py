@@ -63,7 +63,10 @@ RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
         "'auto', None or (low, high) with low < high, where None leaves an end open",
         lambda v: v is None or _is_word(v, "auto") or _is_range(v),
     ),
-    "output": ("'completed' or 'factors'", lambda v: _is_word(v, "completed", "factors")),
+    "output": (
+        "'completed', 'scores' or 'factors'",
+        lambda v: _is_word(v, "completed", "scores", "factors"),
+    ),
     "gap_model": (
         "'auto', 'low_rank' or 'mixture'",
         lambda v: _is_word(v, "auto", "low_rank", "mixture"),
@@ -80,7 +83,10 @@ RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
         _is_random_state,
     ),
     "verbose": ("an integer of at least 0", lambda v: _is_flag(v) or _is_integer(v, 0)),
-    "untrusted": ("'baseline' or 'nan'", lambda v: _is_word(v, "baseline", "nan")),
+    "untrusted": (
+        "'estimate', 'baseline' or 'nan'",
+        lambda v: _is_word(v, "estimate", "baseline", "nan"),
+    ),
     "n_draws": COUNT,
     "duplicates": ("'mean', 'last' or 'error'", lambda v: _is_word(v, "mean", "last", "error")),
     "unknown": ("'baseline', 'nan' or 'error'", lambda v: _is_word(v, "baseline", "nan", "error")),

@@ -22,6 +22,14 @@ from ..._models.trees.forest import Forest
 
 
 @dataclass(frozen=True)
+class Axes:
+    """A row's coordinates are ``((offset, factors) - origin) @ matrix``."""
+
+    origin: np.ndarray
+    matrix: np.ndarray
+
+
+@dataclass(frozen=True)
 class CompleterFit:
     """A completer's model, and what it reports of the table that it was fitted on."""
 
@@ -35,6 +43,10 @@ class CompleterFit:
     history: list[dict[str, Any]]
     held_out_error: float
     baseline_error: float
+    fallback_errors: dict[str, tuple[float, float]]  # those two, under other values of `untrusted`
+    # Formats 1 to 3 have neither of these.
+    row_offsets: np.ndarray | None  # in the solver's units
+    axes: Axes | None  # of the scores
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from .predictor import Predictor
 from .refined import EXACT
 from .regular import RegularMatrixCompleter
 from .results import all_estimates, completed, draws
+from .search import smallest_rank
 
 __all__ = [
     "EXACT",
@@ -39,4 +40,5 @@ __all__ = [
     "new_completer",
     "predictor_of",
     "replace_fit",
+    "smallest_rank",
 ]

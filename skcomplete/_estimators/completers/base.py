@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs.frames import match_columns
@@ -16,8 +17,10 @@ from ..._inputs.wide import Table, count_zeros, read_table, warn_if_zeros_mean_m
 from ..common.containers import like_input
 from ..common.names import names_out, require_width
 from ..common.parameters import check_parameter, check_parameters, draw_seed
+from ..common.records import Axes
 from . import results
 from .fitting import FittableCompleter
+from .scores import factor_axes, principal_axes
 
 # The parameters that set_params can change on a fitted model.
 READ_AFTER_FIT = frozenset({"rank", "output", "n_threads", "untrusted"})
@@ -26,11 +29,17 @@ READ_AFTER_FIT = frozenset({"rank", "output", "n_threads", "untrusted"})
 ORDINARY_ZERO_SHARE = 0.25
 
 
+def _has_scores(completer: "BaseCompleter") -> bool:
+    if completer.output != "scores":
+        raise AttributeError('inverse_transform needs output="scores".')
+    return True
+
+
 class BaseCompleter(TransformerMixin, FittableCompleter):
     """Turns the rows of any table into estimates, each row on its own."""
 
     def transform(self, X: Any) -> Any:
-        """Fill the gaps of X, or with `output="factors"` return each row's factors.
+        """Fill the gaps of X, or return each row's scores or factors if `output` says so.
 
         Parameters
         ----------
@@ -40,22 +49,52 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         Returns
         -------
         ndarray or DataFrame
-            X with its observed cells untouched and its columns in fitted order, or the factors.
-            A Dask array gives a lazy Dask array.
+            X with its observed cells untouched and its columns in fitted order, or a row of scores
+            or factors for each row. A Dask array gives a lazy Dask array.
         """
         if is_dask(X):
             from . import lazy
 
             X = self._read_lazy(X)
-            if self.output == "factors":
-                return lazy.factors(self._predictor(), X, self._n_factors)
+            if self.output != "completed":
+                return lazy.coordinates(self._predictor(), X, self._axes, self._width)
             return lazy.completed(self._predictor(), X)
         table = self._read(X)
-        if self.output == "factors":
-            factors = results.factors(self._predictor(), table.cells, self._n_factors)
+        if self.output != "completed":
+            found = results.coordinates(self._predictor(), table.cells, self._axes, self._width)
             names = None if table.columns is None else pd.Index(self.get_feature_names_out())
-            return like_input(factors, table, names)
+            return like_input(found, table, names)
         return like_input(results.completed(self._predictor(), table.cells), table)
+
+    @available_if(_has_scores)
+    def inverse_transform(self, X: Any) -> Any:
+        """Turn scores back into the low-rank estimate of every cell. Needs `output="scores"`.
+
+        Parameters
+        ----------
+        X : array-like, DataFrame or Dask array of shape (n_rows, n_scores)
+            Scores, in the order or with the names that `transform` gives them.
+
+        Returns
+        -------
+        ndarray, DataFrame or Dask array of shape (n_rows, n_columns)
+            The estimates, within the same bounds as those of `predict`.
+        """
+        check_is_fitted(self)
+        check_parameters(self, READ_AFTER_FIT)
+        table = None if is_dask(X) else read_table(X)
+        if (width := table.cells.n_columns if table else X.shape[-1]) != self._width:
+            raise ValueError(f"X has {width} columns, but transform gives {self._width} scores.")
+        if table is None:
+            from . import lazy
+
+            return lazy.of_scores(self._predictor(), X, self._axes)
+        scores, names = table.cells, pd.Index(self.get_feature_names_out())
+        if table.columns is not None and table.columns.isin(names).any():
+            scores = match_columns(scores, table.columns, names)
+        found = results.of_scores(self._predictor(), scores, self._axes)
+        labels = self._learned.labels
+        return like_input(found, table, pd.RangeIndex(found.shape[1]) if labels is None else labels)
 
     def predict(self, X: Any, *, cells: Any = None, return_std: bool = False) -> Any:
         """Estimate every cell of X, observed ones too, or just the given cells.
@@ -149,13 +188,13 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         Returns
         -------
         ndarray of str
-            The fitted labels as strings, or one name for each factor.
+            The fitted labels as strings, or the class's name and a number for each score or factor.
         """
         check_is_fitted(self)
         names = names_out(self, self._learned.labels, input_features)
-        if self.output == "factors":
+        if self.output != "completed":
             prefix = type(self).__name__.lower()
-            return np.array([f"{prefix}{k}" for k in range(self._n_factors)], dtype=object)
+            return np.array([f"{prefix}{k}" for k in range(self._width)], dtype=object)
         return names
 
     def __sklearn_tags__(self) -> Tags:
@@ -191,6 +230,15 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         return X
 
     @property
-    def _n_factors(self) -> int:
+    def _axes(self) -> Axes:
+        fit = self._learned
+        if self.output == "factors":
+            return factor_axes(fit.model)
+        return fit.axes or principal_axes(fit.model)
+
+    @property
+    def _width(self) -> int:
         """A given rank is padded with zeros; one column at least, for the next Pipeline step."""
-        return max(self._max_rank or 1, self._learned.model.rank)
+        model = self._learned.model
+        has_level = self.output == "scores" and model.center
+        return max(max(self._max_rank or 0, model.rank) + has_level, 1)

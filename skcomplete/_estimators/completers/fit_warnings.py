@@ -1,19 +1,26 @@
 """What a fit has to warn of: that it did not converge, bad data, and gaps it cannot fill."""
 
 import numpy as np
+import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._inputs.dense import cells_of_numbers
 from ..._inputs.warn import warn
 from ..._inputs.wide import Table
-from ..._lowrank import Model
+from ..._kernels.blocks import Blocks, RawBlock
+from ..._lowrank import Model, Rows
 from ..._solver import Solution, Stop
 from ..common.time_order import warn_if_interpolation_wins
-from .predictor import Predictor
+from .checks import tenfold_misses, trusted_share
+from .predictor import PartialPredictor, Predictor
 from .results import completed
 
 # Undetermined gaps are warned of from this share of the matrix. Any rating set has a few.
 LARGE_SHARE = 0.05
+# Logarithms are advised from this many tenfold misses, if they are over this share of the fills.
+MIN_MISSES, MISSED_SHARE = 3, 0.005
+# The warning names this many columns.
+N_NAMED = 5
 
 
 def warn_of_fit(solution: Solution, name: str, alpha: float) -> None:
@@ -60,6 +67,31 @@ def warn_of_time_order(table: Table, predictor: Predictor, name: str) -> None:
         return completed(predictor, cells_of_numbers(np.where(hidden, np.nan, numbers(rows))))
 
     warn_if_interpolation_wins(name, table.index, table.cells.n_columns, numbers, filled)
+
+
+def warn_of_fills(
+    blocks: Blocks[RawBlock], predictor: Predictor, rows: Rows, labels: pd.Index | None
+) -> None:
+    """Of a wide table, whose gaps are what the caller wants."""
+    model = predictor.model
+    if model.partial:
+        judge = PartialPredictor(model, None, predictor.refinement, "nan")
+        if (share := trusted_share(blocks, judge, rows)) < 1 / 2:
+            warn(
+                f"PartialMatrixCompleter trusts only {int(100 * share)}% of the gaps. The others "
+                f"lie in rows or columns that have too few cells for rank {model.rank}, are unlike "
+                "the rest or are weakly linked. With untrusted='estimate' they still get the "
+                "model's estimate. On a narrow table, RegularMatrixCompleter is often better."
+            )
+    misses = tenfold_misses(blocks, predictor)
+    if misses.sum() >= max(MIN_MISSES, MISSED_SHARE * len(misses)):
+        worst = misses.index[misses].value_counts().index
+        names = (worst if labels is None else labels[worst]).tolist()
+        warn(
+            f"Some columns, such as {names[:N_NAMED]}, span orders of magnitude, and about "
+            f"{misses.mean():.1%} of their fills are off tenfold. If relative errors matter, fit "
+            "on their logarithms (numpy.log, or log1p if there are zeros), and convert back."
+        )
 
 
 def _cause(model: Model) -> str:

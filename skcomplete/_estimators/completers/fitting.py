@@ -25,8 +25,10 @@ from ..common.parameters import check_parameters, closed_range, draw_seed
 from ..common.progress import progress_bar
 from ..common.records import CompleterFit
 from ..common.storage import COMPLETER, StoredEstimator
-from .fit_warnings import warn_of_fit, warn_of_time_order
+from .checks import Errors, held_out_errors
+from .fit_warnings import warn_of_fills, warn_of_fit, warn_of_time_order
 from .predictor import Predictor
+from .scores import column_levels, common_scale, principal_axes
 
 LONG_TABLE = "it fills the rows of a wide table, and these are pairs of a user and an item"
 
@@ -122,7 +124,8 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
         # A caller may have cleared these, to save a smaller model or one that tells less.
         factors: Any = getattr(self, "row_factors_", None)
         history = getattr(self, "history_", [])
-        return replace(self._learned, row_factors=factors, history=history)
+        offsets = None if factors is None else self._learned.row_offsets
+        return replace(self._learned, row_factors=factors, row_offsets=offsets, history=history)
 
     def _adopt(self, fit: CompleterFit) -> None:
         self.__dict__.update(
@@ -135,6 +138,9 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
 
     def _predictor(self) -> Predictor:
         return Predictor(self._learned.model, self.n_threads, self._learned.refinement)
+
+    def _errors(self) -> Errors:
+        return self._learned.held_out_error, self._learned.baseline_error
 
     @property
     def _gap_model(self) -> str:
@@ -175,6 +181,31 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
         return self._learned.model.components
 
     @property
+    def mean_(self) -> float:
+        """The mean of the columns' levels."""
+        check_is_fitted(self)
+        return float(column_levels(self._learned.model).mean())
+
+    @property
+    def column_offsets_(self) -> np.ndarray:
+        """By how much each column's level is above `mean_`."""
+        return column_levels(self._learned.model) - self.mean_
+
+    @property
+    def column_scales_(self) -> np.ndarray:
+        """What a row's offset is multiplied by in each column."""
+        check_is_fitted(self)
+        return self._learned.model.columns.scales / common_scale(self._learned.model)
+
+    @property
+    def row_offsets_(self) -> np.ndarray:
+        """The offsets of the rows seen in `fit`."""
+        check_is_fitted(self)
+        if self._learned.row_offsets is None:
+            raise AttributeError("This model was stored without row_offsets_. Fit it again.")
+        return self._learned.row_offsets * common_scale(self._learned.model)
+
+    @property
     def rank_(self) -> int:
         """The number of directions found."""
         check_is_fitted(self)
@@ -190,13 +221,13 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
     def held_out_error_(self) -> float:
         """The root mean squared error on cells that were hidden for a while from the fit."""
         check_is_fitted(self)
-        return self._learned.held_out_error
+        return self._errors()[0]
 
     @property
     def baseline_error_(self) -> float:
         """The error of row and column means on the same cells."""
         check_is_fitted(self)
-        return self._learned.baseline_error
+        return self._errors()[1]
 
     @property
     def feature_names_in_(self) -> np.ndarray:
@@ -242,8 +273,11 @@ def fit_blocks(
             model, refinement, held_out = refine(
                 blocks, model, settings, held_out, gap_model, unbounded
             )
-    warn_of_fit(solution, type(completer).__name__, completer.alpha)
-    errors = held_out.errors(model.value_range, refinement.bounds) if held_out else (np.nan, np.nan)
+        predictor = Predictor(model, completer.n_threads, refinement)
+        errors, fallback_errors = held_out_errors(blocks, predictor, held_out)
+        warn_of_fit(solution, type(completer).__name__, completer.alpha)
+        if wide and completer.output == "completed":
+            warn_of_fills(blocks, predictor, found.rows, labels)
     fit = CompleterFit(
         model=model,
         refinement=refinement,
@@ -255,6 +289,9 @@ def fit_blocks(
         history=outcome.history,
         held_out_error=errors[0],
         baseline_error=errors[1],
+        fallback_errors=fallback_errors,
+        row_offsets=found.rows.means[:, 0],
+        axes=principal_axes(model, found.rows),
     )
     completer._adopt(fit)
     return found.rows

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._dask.arrays import map_cells, map_rows
+from ..._dask.arrays import by_rows, map_cells, map_rows
 from ..._kernels.cells import Cells
+from ..common.records import Axes
 from . import results
 from .predictor import PartialPredictor, Predictor
 
@@ -19,9 +20,15 @@ def completed(predictor: Predictor, X: Any) -> Any:
     return map_rows(_task(results.completed, predictor), X, X.shape[1])
 
 
-def factors(predictor: Predictor, X: Any, width: int) -> Any:
-    """Return lazy factors with the row chunks of X."""
-    return map_rows(_task(results.factors, predictor, width=width), X, width)
+def coordinates(predictor: Predictor, X: Any, axes: Axes, width: int) -> Any:
+    """Return lazy scores or factors with the row chunks of X."""
+    return map_rows(_task(results.coordinates, predictor, axes=axes, width=width), X, width)
+
+
+def of_scores(predictor: Predictor, X: Any, axes: Axes) -> Any:
+    """Return lazy estimates with the row chunks of the scores."""
+    task = _task(results.of_scores, predictor, axes=axes)
+    return map_rows(task, by_rows(X), predictor.model.n_columns)
 
 
 def estimates(predictor: Predictor, X: Any, cells: Any, std: bool) -> list[Any]:

@@ -1,11 +1,13 @@
 """A fitted model's final estimates on plain arrays: clipped, and with a fallback where in doubt."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._inputs.positions import Positions
 from ..._lowrank import (
+    Columns,
     Model,
     Rows,
     baseline,
@@ -16,8 +18,11 @@ from ..._lowrank import (
     has_undetermined,
     uncertain,
 )
+from ..._lowrank.packing import unpack
 from ..._models.refinement import Refinement
 from .slices import Folded
+
+Fallback = Callable[[Model, Rows, Positions | None], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -68,38 +73,45 @@ class Predictor:
 
 @dataclass(frozen=True)
 class PartialPredictor(Predictor):
-    """Gives the baseline, or NaN, for the cells that the model does not trust."""
+    """Gives the baseline, or NaN, for the cells that are not trusted, or for garbage alone."""
 
-    gives_nan: bool
+    untrusted: str
+
+    def _fallen_back(
+        self,
+        found: np.ndarray,
+        fallback: Fallback,
+        rows: Rows,
+        at: Positions | None,
+        ignored: Positions | None,
+    ) -> np.ndarray:
+        if (replaced := self.replaced(rows, at, ignored)).any():
+            other = np.nan if self.untrusted == "nan" else fallback(self.model, rows, at)
+            np.copyto(found, other, where=replaced)
+        return found
+
+    def replaced(
+        self, rows: Rows, at: Positions | None = None, ignored: Positions | None = None
+    ) -> np.ndarray:
+        """Mark the cells that get the fallback."""
+        if self.untrusted != "estimate":
+            return self.doubted(rows, at, ignored)
+        model = self.model
+        row_moments = unpack(model.average_row.covariances[0], model.rank + 1)
+        sound = (
+            ~_is_garbage(model, rows, model.column_moments),
+            ~_is_garbage(model, model.columns, row_moments),
+        )
+        return _outside(*sound, at, None)
 
     def doubted(
         self, rows: Rows, at: Positions | None = None, ignored: Positions | None = None
     ) -> np.ndarray:
-        """Mark the cells that get the fallback."""
-        doubted = self._in_doubted_lines(rows, at, ignored)
+        """Mark the cells that are not trusted."""
+        doubted = _outside(rows.trusted, self.model.columns.trusted, at, ignored)
         return (
             doubted | uncertain(self.model, rows, at) if has_undetermined(self.model) else doubted
         )
-
-    def _in_doubted_lines(
-        self, rows: Rows, at: Positions | None, ignored: Positions | None
-    ) -> np.ndarray:
-        """Being unknown is no reason for doubt."""
-        columns = self.model.columns.trusted
-        if at is None:
-            doubted = ~(rows.trusted[:, None] & columns)
-            if ignored is not None:
-                doubted[ignored] = True
-            return doubted
-        doubted = np.zeros(len(at.rows), dtype=bool)
-        for positions, kept in zip(at, (rows.trusted, columns), strict=True):
-            known = positions >= 0
-            doubted[known] |= ~kept[positions[known]]
-        if ignored is not None:
-            shape = (len(rows.trusted), len(columns))
-            keys = np.ravel_multi_index(at, shape)
-            doubted |= np.isin(keys, np.ravel_multi_index(ignored, shape))
-        return doubted
 
     def values(
         self,
@@ -109,31 +121,53 @@ class PartialPredictor(Predictor):
         ignored: Positions | None = None,
         clip: bool = True,
     ) -> np.ndarray:
-        values = super().values(rows, at, clip=False)
-        doubted = self.doubted(rows, at, ignored)
-        if self.gives_nan:
-            values[doubted] = np.nan
-        elif doubted.any():
-            np.copyto(values, baseline(self.model, rows, at), where=doubted)
+        values = self._fallen_back(
+            super().values(rows, at, clip=False), baseline, rows, at, ignored
+        )
         return self.clip(values) if clip else values
 
     def std(
         self, rows: Rows, at: Positions | None = None, *, ignored: Positions | None = None
     ) -> np.ndarray:
-        std = super().std(rows, at)
-        doubted = self.doubted(rows, at, ignored)
-        if self.gives_nan:
-            std[doubted] = np.nan
-        elif doubted.any():
-            np.copyto(std, baseline_std(self.model, rows, at), where=doubted)
-        return std
+        return self._fallen_back(super().std(rows, at), baseline_std, rows, at, ignored)
 
     def draw(self, part: Folded, seed: int, rng: np.random.Generator) -> np.ndarray:
         values = super().draw(part, seed, rng)
-        at = Positions(*np.nonzero(self.doubted(part.rows)))
+        at = Positions(*np.nonzero(self.replaced(part.rows)))
         noise = self.std(part.rows, at) * rng.standard_normal(len(at.rows))
         values[at] = self.clip(self.values(part.rows, at, clip=False) + noise)
         return values
 
     def without_nan(self) -> Predictor:
-        return replace(self, gives_nan=False)
+        return replace(self, untrusted="baseline") if self.untrusted == "nan" else self
+
+
+def _is_garbage(model: Model, lines: Rows | Columns, moments: np.ndarray) -> np.ndarray:
+    """Mark the untrusted lines whose noise exceeds their signal, and twice a typical line's.
+
+    Their factors are fitted to that noise. `moments` are those of the lines that they cross.
+    """
+    garbage = ~lines.trusted
+    factors, noises = lines.means[garbage, 1:], model.noise / lines.weights[garbage]
+    signals = np.maximum(np.sum(factors @ moments[1:, 1:] * factors, axis=1), 2 * model.signal)
+    garbage[~lines.trusted] = noises > signals + model.misfit_limit * model.noise
+    return garbage
+
+
+def _outside(
+    rows: np.ndarray, columns: np.ndarray, at: Positions | None, ignored: Positions | None
+) -> np.ndarray:
+    """Mark the cells that are ignored, or not in a marked row and column. Unknown lines pass."""
+    if at is None:
+        outside = ~(rows[:, None] & columns)
+        if ignored is not None:
+            outside[ignored] = True
+        return outside
+    outside = np.zeros(len(at.rows), dtype=bool)
+    for positions, kept in zip(at, (rows, columns), strict=True):
+        known = positions >= 0
+        outside[known] |= ~kept[positions[known]]
+    if ignored is not None:
+        shape = (len(rows), len(columns))
+        outside |= np.isin(np.ravel_multi_index(at, shape), np.ravel_multi_index(ignored, shape))
+    return outside

@@ -24,7 +24,7 @@ def estimates(
     if std or predictor.refinement.tempers:
         found.append(predictor.std(part.rows, at, ignored=part.ignored))
     if predictor.refinement.tempers:
-        found = [_tempered(predictor.model, found[0], found[1], at), *found[1 : 1 + std]]
+        found = [tempered(predictor.model, found[0], found[1], at), *found[1 : 1 + std]]
     bounds, mixture = predictor.refinement.bounds, predictor.refinement.mixture
     if bounds is not None:
         found[0].clip(*(bounds if at is None else bounds[:, at.columns]), out=found[0])
@@ -70,9 +70,7 @@ def _doubt(predictor: Predictor, part: Folded, std: np.ndarray) -> np.ndarray:
     return wide * lacking * undetermined(predictor.model, part.rows)
 
 
-def _tempered(
-    model: Model, values: np.ndarray, std: np.ndarray, at: Positions | None
-) -> np.ndarray:
+def tempered(model: Model, values: np.ndarray, std: np.ndarray, at: Positions | None) -> np.ndarray:
     """Pull an estimate back to its column's level, if it is less sure than that level is.
 
     A row with one far value has far factors, which throw its other cells far off too. An estimate

@@ -22,14 +22,14 @@ class RegularMatrixCompleter(BaseCompleter):
         The most factors to use. More than the matrix allows is no error.
     alpha : float, default=0.05
         Not a ridge penalty, but the largest share of rows, and of columns, that may be set aside;
-        from 0 to 0.5. If clearly more are garbage, `fit` warns. With 0, no single cell is ignored
-        either.
+        from 0 to 0.5. Raise it when `fit` warns that more are garbage. With 0, no single cell is
+        ignored either.
     beta : float, default=0.1
-        The weakest conditioning at which a set of observed cells still determines a row or a
-        factor; between 0 and 1.
+        How far a factor must stand out of the noise to be kept; between 0 and 1. Raise it when
+        noise passes for faint factors, as when rows are repeated.
     mu : float, default=30.0
-        The largest leverage, as a multiple of the mean, that a row or column may have and still
-        have others regressed on it; at least 1.
+        How many times the mean leverage a row or column may have before it is weighed down; at
+        least 1. Raise it when a real factor lives in fewer than one in `mu` of the rows or columns.
     center : bool, default=True
         Fit a mean, row offsets and column offsets beside the factors.
     scale : bool or "auto", default="auto"
@@ -40,9 +40,10 @@ class RegularMatrixCompleter(BaseCompleter):
     value_range : "auto", None or (low, high), default="auto"
         Clip estimates to this range; None leaves an end open. On noisy data, "auto" keeps a rating
         scale, and each column's sign, constant value or limits.
-    output : {"completed", "factors"}, default="completed"
-        What `transform` returns: the completed table, or each row's factors. An integer `rank`
-        always gives that many factors.
+    output : {"completed", "scores", "factors"}, default="completed"
+        What `transform` returns. "scores" are each row's coordinates on the principal axes of the
+        low-rank estimate, as from PCA: ``rank + 1`` columns for an integer `rank`, or `rank` with
+        ``center=False``. "factors" are `rank` columns that leave out the row's overall level.
     n_trials : int, default=1
         Fit this many times, hiding other cells each time, and keep the result that most others
         are close to.
@@ -68,20 +69,27 @@ class RegularMatrixCompleter(BaseCompleter):
     Attributes
     ----------
     gap_model_ : {"low_rank", "mixture"}
-        The model that fills the gaps. `row_factors_`, `components_`, `rank_` and `noise_std_`
-        describe the low-rank model either way.
+        The model that fills the gaps. The terms below describe the low-rank model either way.
+    mean_ : float
+        The level of the whole table. The low-rank estimate is ``mean_ + column_offsets_ +
+        np.outer(row_offsets_, column_scales_) + row_factors_ @ components_``.
+    column_offsets_ : ndarray of shape (n_columns,)
+        Each column's level, less `mean_`.
+    row_offsets_ : ndarray of shape (n_rows,)
+        The offsets of the rows seen in `fit`.
+    column_scales_ : ndarray of shape (n_columns,)
+        1, or the unit of a column that was standardised.
     row_factors_ : ndarray of shape (n_rows, rank_)
         The factors of the rows seen in `fit`.
     components_ : ndarray of shape (rank_, n_columns)
-        The columns' factors. ``row_factors_ @ components_`` is the low-rank estimate without
-        mean and offsets.
+        The columns' factors, in the units of the data.
     rank_ : int
         The number of factors found; 0 if the offsets explain everything.
     noise_std_ : float
         The standard deviation of what the model leaves unexplained.
     held_out_error_ : float
-        The root mean squared error, in the units of the data, on observed cells that were hidden
-        for most of the fit. NaN if none could be spared, or if the table has weak links.
+        The root mean squared error of `transform`, in the units of the data, on observed cells
+        that were hidden for most of the fit. NaN if none could be spared.
     baseline_error_ : float
         The error of row and column means on the same cells.
     n_iter_ : int

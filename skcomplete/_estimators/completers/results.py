@@ -7,10 +7,12 @@ from ..._inputs.positions import Positions
 from ..._kernels.cells import Cells
 from ..._kernels.threads import use_threads
 from ..._lowrank import has_undetermined
-from ..common.limits import allocate
+from ..common.limits import VALUES_PER_SLICE, allocate
+from ..common.records import Axes
 from . import refined
 from .holdout import hidden_cells
 from .predictor import PartialPredictor, Predictor
+from .scores import from_scores
 from .slices import fold_positions, fold_slices, restore_observed
 
 
@@ -26,14 +28,28 @@ def completed(predictor: Predictor, cells: Cells) -> np.ndarray:
     return result
 
 
-def factors(predictor: Predictor, cells: Cells, width: int) -> np.ndarray:
-    """Return each row's factors, padded with zeros to `width`."""
+def coordinates(predictor: Predictor, cells: Cells, axes: Axes, width: int) -> np.ndarray:
+    """Return those of each row, padded with zeros to `width`."""
     way_out = "Give a lower rank, or transform fewer rows at a time."
     result = allocate((cells.n_rows, width), cells.values.dtype, way_out)
     with use_threads(predictor.n_threads):
         for part in fold_slices(predictor.model, cells, dense=False):
-            result[part.span, : predictor.model.rank] = part.rows.factors
+            apart = part.rows.means - axes.origin
+            result[part.span, : axes.matrix.shape[1]] = apart @ axes.matrix
     return result
+
+
+def of_scores(predictor: Predictor, scores: Cells, axes: Axes) -> np.ndarray:
+    """Return the estimates of rows that have these scores."""
+    if scores.size < scores.n_rows * scores.n_columns:
+        raise ValueError("X has gaps, but inverse_transform takes the scores that transform gave.")
+    model, bounds = predictor.model, predictor.refinement.bounds
+    result = allocate((scores.n_rows, model.n_columns), scores.values.dtype)
+    table = scores.values.reshape(-1, scores.n_columns)
+    step = VALUES_PER_SLICE // model.n_columns + 1
+    for start in range(0, len(table), step):
+        result[start : start + step] = from_scores(model, axes, table[start : start + step])
+    return predictor.clip(result if bounds is None else result.clip(*bounds, out=result))
 
 
 def all_estimates(predictor: Predictor, cells: Cells, std: bool) -> np.ndarray:
@@ -62,14 +78,10 @@ def estimates_at(predictor: Predictor, cells: Cells, at: Positions, std: bool) -
 
 def holdout_error(predictor: Predictor, cells: Cells) -> float:
     """Hide some of each row's cells, and return the root mean squared error on them."""
-    predictor, hidden = predictor.without_nan(), hidden_cells(cells)
+    hidden = hidden_cells(cells)
     at = Positions(cells.cell_rows()[hidden], cells.indices[hidden])
-    errors = cells.values[hidden].astype(np.float64)
-    with use_threads(predictor.n_threads):
-        for asked in fold_positions(
-            predictor.model, cells.keep(~hidden), at, uncertainty=predictor.refinement.tempers
-        ):
-            errors[asked.entries] -= refined.estimates(predictor, asked.part, asked.at)[0]
+    (estimates,) = estimates_at(predictor.without_nan(), cells.keep(~hidden), at, std=False)
+    errors = cells.values[hidden].astype(np.float64) - estimates
     return float(linalg.norm(errors) / np.sqrt(len(errors)))
 
 
@@ -91,7 +103,7 @@ def draws(
 
 
 def trusted(predictor: PartialPredictor, cells: Cells) -> np.ndarray:
-    """Mark the cells that do not get the fallback."""
+    """Mark the cells that the model trusts."""
     mask = allocate((cells.n_rows, cells.n_columns), np.dtype(bool))
     with use_threads(predictor.n_threads):
         for part in fold_slices(predictor.model, cells, dense=True):

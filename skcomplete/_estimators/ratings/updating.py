@@ -27,7 +27,9 @@ class Updater:
         self._completer = completer
         self._catalogue = catalogue
         self._columns = GrowingArrays(vars(fit.model.columns))
-        self._public_rows = GrowingArrays({"factors": fit.row_factors, "support": fit.row_support})
+        offsets = catalogue.rows.means[:, 0]
+        public = {"offsets": offsets, "factors": fit.row_factors, "support": fit.row_support}
+        self._public_rows = GrowingArrays(public)
         self._publish()
 
     @property
@@ -58,7 +60,8 @@ class Updater:
         rows, _ = fold_in(self._model, cells, uncertainty=True, features=features)
         assert self._catalogue.row_arrays is not None
         self._catalogue.row_arrays.write(users, vars(rows), undo)
-        public = {"factors": rows.factors, "support": self._kept(users, cells, rows)}
+        kept = self._kept(users, cells, rows)
+        public = {"offsets": rows.means[:, 0], "factors": rows.factors, "support": kept}
         self._public_rows.write(users, public, undo)
         self._publish()
 
@@ -93,6 +96,7 @@ class Updater:
         fit = replace(
             fit_of(self._completer),
             model=replace(self._model, columns=Columns(**self._columns.view())),
+            row_offsets=rows["offsets"],
             row_factors=rows["factors"],
             row_support=rows["support"],
         )

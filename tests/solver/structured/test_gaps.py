@@ -15,7 +15,7 @@ from skcomplete.datasets import make_low_rank_observations
 
 from ..support import SEEDS, cut_small
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*trusts only")
 
 GIVEN = {"rank": 5, "center": False}
 # Each seed has its turn of the shapes and settings.

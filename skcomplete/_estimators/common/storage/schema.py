@@ -33,6 +33,7 @@ from ...._models.series.spectrum import Band, Spectrum
 from ...._models.trees.correction import Correction
 from ...._models.trees.forest import Forest
 from ..records import (
+    Axes,
     CatalogueSnapshot,
     CompleterFit,
     Described,
@@ -140,6 +141,8 @@ REFINEMENT = record(
     tempers=Field("tempers", default=False),
 )
 
+AXES = record(Axes, "origin matrix")
+
 COMPLETER = record(
     CompleterFit,
     model=Field("model", MODEL),
@@ -152,6 +155,9 @@ COMPLETER = record(
     history=Field("history"),  # The keys of its entries are public.
     held_out_error=Field("held_out_error", default=np.nan),
     baseline_error=Field("baseline_error", default=np.nan),
+    fallback_errors=Field("fallback_errors", default={}),
+    row_offsets=Field("row_offsets", ARRAY, default=None),
+    axes=Field("axes", AXES, default=None),
 )
 
 _KIND = {"kind": Field("kind"), "codes": Field("codes")}  # The kinds are public.
