@@ -19,6 +19,7 @@ from . import (
     cluster,
     features,
     inference,
+    pipelines,
     ranking,
     scale,
     shapes,
@@ -36,6 +37,7 @@ NEED_DATA = {
     "times": ranking.time_splits,
     "shapes": shapes.recoded_ratings,
     "features": features.side_features,
+    "pipelines": pipelines.next_step,
     "ablation": ablation.ablation,
     "tracks": structured.tracks,
     "list-speed": ranking.list_speed,
@@ -60,7 +62,7 @@ SYNTHETIC = {
 }
 # These time nothing, so they run side by side, before the others.
 UNTIMED = {"lists", "ratings", "times", "shapes", "features", "ablation", "tracks"}
-UNTIMED |= {"limit", "spikes", "structured-ablation"}
+UNTIMED |= {"pipelines", "limit", "spikes", "structured-ablation"}
 PICTURES = {"race": "error_against_time.png", "passes": "passes_against_rank.png"}
 PICTURES |= {"spikes": "error_against_spikes.png", "users": "many_users.png"}
 
