@@ -83,13 +83,13 @@ def records():
     return make_records()
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "series"])
 def test_a_pickle_is_plain_and_predicts_the_same(records, name):
     record = load(pickle.dumps(records[name]))
     assert_array_equal(predictions(record), record["predicted"])
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "series"])
 def test_a_model_works_from_a_read_only_memory_map(records, name, tmp_path):
     joblib.dump(records[name], tmp_path / "model")
     record = joblib.load(tmp_path / "model", mmap_mode="r")
@@ -100,7 +100,8 @@ def test_a_model_works_from_a_read_only_memory_map(records, name, tmp_path):
     ("name", "number"),
     [(name, 1) for name in FORMAT_1_NAMES]
     + [(name, number) for name in NAMES for number in range(2, schema.FORMAT + 1)]
-    + [("timed", number) for number in range(3, schema.FORMAT + 1)],
+    + [("timed", number) for number in range(3, schema.FORMAT + 1)]
+    + [("series", number) for number in range(4, schema.FORMAT + 1)],
 )
 def test_stored_models_of_every_format_predict_what_they_did(name, number):
     record = load(stored_file(name, number))
@@ -108,7 +109,7 @@ def test_stored_models_of_every_format_predict_what_they_did(name, number):
         assert_allclose(predictions(loaded), record["predicted"], rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "series"])
 def test_the_keys_change_only_with_the_format(records, name):
     written = stored_state(pickle.dumps(records[name]))
     assert keys(written) == keys(stored_state(stored_file(name, schema.FORMAT)))

@@ -1,5 +1,7 @@
 """What SeriesImputer puts in the gaps, and what it says of its error."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -92,7 +94,8 @@ def test_an_exact_low_rank_table_in_no_order_is_left_to_a_completer():
     truth = rng.normal(size=(60, 3)) @ rng.normal(size=(3, 100))
     X = np.where(gaps := rng.random(truth.shape) < 0.5, np.nan, truth)
     theirs = error(RegularMatrixCompleter(random_state=0).fit_transform(X), truth, gaps)
-    assert error(fit(X).transform(X), truth, gaps) < theirs + 0.01
+    stored = pickle.dumps(fit(X))
+    assert error(pickle.loads(stored).transform(X), truth, gaps) < theirs + 0.01
 
 
 def test_a_meter_that_outruns_the_models_precision_is_left_to_interpolation():

@@ -15,6 +15,7 @@ from skcomplete import (
     RatingRegressor,
     Recommender,
     RegularMatrixCompleter,
+    SeriesImputer,
     TableImputer,
 )
 from skcomplete._estimators.common.storage.schema import FORMAT
@@ -29,6 +30,17 @@ def predict(model, X):
         lists = model.recommend(X.user.unique(), n=3), model.similar_items(X.item.unique(), n=3)
         return np.concatenate([each.score for each in lists])
     return np.array(model.predict(X, return_std=True))
+
+
+def series_case():
+    rng, years = np.random.default_rng(0), np.arange(1700, 1960, 2)
+    walks = np.exp(rng.normal(0, 0.1, (130, 2)).cumsum(axis=0))
+    X = (
+        pd.DataFrame(walks, columns=["a", "b"])
+        .mask(rng.random(walks.shape) < 0.2)
+        .assign(year=years)
+    )
+    return SeriesImputer(time_column="year", random_state=0).fit(X), X[60:].drop([70, 71])
 
 
 def make_records():
@@ -78,6 +90,7 @@ def make_records():
         "recommender": (recommender, pairs),
         "timed": (timed.partial_fit(log[~early]), pairs),
         "clicks": (Recommender().fit(pairs), pairs),
+        "series": series_case(),
     }
     return {
         name: {

@@ -38,12 +38,13 @@ def fit_blend(
         return sum(np.nansum(((fit.fill(train) - part) / unit) ** 2) for fit, train in fits)
 
     def trial(fit: Process, train: np.ndarray) -> np.ndarray:
-        """Each hidden cell's kind and unit, and in that unit the std and the candidates' errors."""
+        """Each hidden cell's kind, share of a run and unit; in that, the std and each error."""
         blend = SeriesBlend(fit, non_negative, _completer(train, seed))
         at = np.isnan(train) & ~np.isnan(part) & fit.modelled[:, None]
         std = blend.std(train, (fills := blend.candidates(train))[0], N_CHECK_DRAWS)
-        found = [std[at], *((fill - part)[at] for fill in fills)]
-        return np.vstack([kinds(np.isnan(train))[at], own := (unit * at)[at], found / own])
+        found = [std[at], *((fill - part)[at] for fill in fills)] / (units := (unit * at)[at])
+        runs = (starts := at & ~np.roll(at, 1, axis=1)) / starts.sum(axis=0).clip(1)
+        return np.vstack([kinds(np.isnan(train))[at], runs[at], units, found])
 
     n_rounds = n_folds * len(options) * N_ROUNDS + N_LATER_ROUNDS
     with serial_blas(), step_bar(verbose, n_rounds, "Fitting") as on_round:
@@ -51,7 +52,7 @@ def fit_blend(
         best = min(fits, key=loss)
         found = np.hstack([trial(*fit) for fit in best])
         process = fit_process(X, best[0][0], rng, on_round)
-    (kind, units, std), errors = found[:3], found[3:]
+    (kind, runs, units, std), errors = found[:4], found[4:]
     if not len(kind):
         return SeriesBlend(process, non_negative), np.nan, np.nan
     judged = {k: kind == k for k in range(N_KINDS) if np.sum(kind == k) >= MIN_HIDDEN}
@@ -62,7 +63,7 @@ def fit_blend(
         unseen = [other for other in range(N_KINDS) if other // 3 == k // 3 and other not in judged]
         weights[unseen] = 1 - weights[k, 2], 0, weights[k, 2]
     blended, cells = weights @ errors, [judged.get(k, ...) for k in range(N_KINDS)]
-    widths = [_width(left[own], std[own]) for left, own in zip(blended, cells, strict=True)]
+    widths = [_width(blended[k, own], std[own], runs[own].sum()) for k, own in enumerate(cells)]
     completer = _completer(X, seed) if weights[:, 2].any() else None
     blend = SeriesBlend(process, non_negative, completer, weights, np.array(widths))
     return blend, rms(kind.astype(int).choose(blended) * units), rms(errors[1] * units)
@@ -83,7 +84,10 @@ def _weights(errors: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _width(errors: np.ndarray, std: np.ndarray) -> float:
-    """Heavy tails ask for one scale for intervals and a larger for variances. Meet halfway."""
+def _width(errors: np.ndarray, std: np.ndarray, n_runs: float) -> float:
+    """Meet halfway between the scales that suit intervals and variances, which heavy tails part.
+
+    The errors of a run go together, so add the standard error of a scale from so few runs.
+    """
     covering = np.quantile(np.abs(errors) / std, LEVEL) / stats.t.interval(LEVEL, N_CHECK_DRAWS)[1]
-    return float(np.sqrt(covering * rms(errors) / rms(std)))
+    return float(np.sqrt(covering * rms(errors) / rms(std)) * (1 + (2 * max(n_runs, 1)) ** -0.5))
