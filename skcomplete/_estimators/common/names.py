@@ -1,14 +1,58 @@
 """scikit-learn's conventions for the size of X and the names of its columns."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.base import OneToOneFeatureMixin
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._inputs.frames import LABELS_SHOWN
 from ..._inputs.warn import warn
+from .storage import StoredEstimator
+
+Fit = TypeVar("Fit", bound=Any)
+
+
+class WideEstimator(StoredEstimator[Fit]):
+    """An estimator whose record has the `labels` of the columns, or None for those of an array."""
+
+    _learned: Fit
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        """The column labels seen in `fit`, if all of them are strings."""
+        check_is_fitted(self)
+        if (labels := self._learned.labels) is None or not all(isinstance(v, str) for v in labels):
+            raise AttributeError("feature_names_in_ needs a fit on columns labelled by strings.")
+        return np.array(labels, dtype=object)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns that `transform` returns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Names of the input columns; they must equal `feature_names_in_` if that is set.
+
+        Returns
+        -------
+        ndarray of str
+            The fitted labels as strings, or the names of the columns that the parameters ask for.
+        """
+        check_is_fitted(self)
+        if input_features is None and (labels := self._learned.labels) is not None:
+            return self._names_out(np.array([str(label) for label in labels], dtype=object))
+        return self._names_out(OneToOneFeatureMixin.get_feature_names_out(self, input_features))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_learned" in vars(self)
+
+    def _names_out(self, names: np.ndarray) -> np.ndarray:
+        return names
+
+    def _snapshot(self) -> Fit:
+        return self._learned
 
 
 def require_size(shape: tuple[int, int]) -> None:
@@ -18,7 +62,7 @@ def require_size(shape: tuple[int, int]) -> None:
             raise ValueError(f"X has 0 {name}(s) (shape={shape}) while a minimum of 1 is required.")
 
 
-def require_width(estimator: Any, labels: pd.Index | None, n_columns: int) -> None:
+def require_width(estimator: Any, n_columns: int) -> None:
     """Check columns that can only be matched to those of `fit` by position."""
     validate_data(estimator, np.empty((0, n_columns)), reset=False, skip_check_array=True)
 
@@ -32,17 +76,3 @@ def warn_of_empty_columns(counts: np.ndarray, labels: pd.Index | None) -> None:
             "guesses from the other columns' level. Drop them. If the columns are time steps, "
             "give SeriesImputer the transpose."
         )
-
-
-def names_in(labels: pd.Index | None) -> np.ndarray:
-    """Return `feature_names_in_`."""
-    if labels is None or not all(isinstance(label, str) for label in labels):
-        raise AttributeError("feature_names_in_ needs a fit on columns labelled by strings.")
-    return np.array(labels, dtype=object)
-
-
-def names_out(estimator: Any, labels: pd.Index | None, input_features: Any) -> np.ndarray:
-    """Return the feature names of a transformer that keeps its columns."""
-    if input_features is None and labels is not None:
-        return np.array([str(label) for label in labels], dtype=object)
-    return OneToOneFeatureMixin.get_feature_names_out(estimator, input_features)

@@ -15,7 +15,7 @@ from ..._inputs.lazy import is_dask
 from ..._inputs.positions import read_positions
 from ..._inputs.wide import Table, count_zeros, read_table, warn_if_zeros_mean_missing
 from ..common.containers import like_input
-from ..common.names import names_out, require_width
+from ..common.names import require_width
 from ..common.parameters import check_parameter, check_parameters, draw_seed
 from ..common.records import Axes
 from . import results
@@ -177,21 +177,7 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         draws = results.draws(self._predictor(), table.cells, seeds, rng)
         return draws if table.columns is None else [like_input(d, table) for d in draws]
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns that `transform` returns.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Names of the input columns; they must equal `feature_names_in_` if that is set.
-
-        Returns
-        -------
-        ndarray of str
-            The fitted labels as strings, or the class's name and a number for each score or factor.
-        """
-        check_is_fitted(self)
-        names = names_out(self, self._learned.labels, input_features)
+    def _names_out(self, names: np.ndarray) -> np.ndarray:
         if self.output != "completed":
             prefix = type(self).__name__.lower()
             return np.array([f"{prefix}{k}" for k in range(self._width)], dtype=object)
@@ -218,7 +204,7 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         if table.columns is not None and labels is not None:
             cells = match_columns(cells, table.columns, labels)
             return Table(cells, table.index, labels)
-        require_width(self, labels, cells.n_columns)
+        require_width(self, cells.n_columns)
         return table
 
     def _read_lazy(self, X: Any) -> Any:

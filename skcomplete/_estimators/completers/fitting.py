@@ -20,11 +20,11 @@ from ..._models.mixture.selection import no_mixture_error, obstacle
 from ..._models.refinement import Refinement, refine
 from ..._solver import Settings, SideFeatures, solve
 from ..common.limits import require_room_to_fit
-from ..common.names import names_in, require_size, warn_of_empty_columns
+from ..common.names import WideEstimator, require_size, warn_of_empty_columns
 from ..common.parameters import check_parameters, closed_range, draw_seed
 from ..common.progress import progress_bar
 from ..common.records import CompleterFit
-from ..common.storage import COMPLETER, StoredEstimator
+from ..common.storage import COMPLETER
 from .checks import Errors, held_out_errors
 from .fit_warnings import warn_of_fills, warn_of_fit, warn_of_time_order
 from .predictor import Predictor
@@ -33,7 +33,7 @@ from .scores import column_levels, common_scale, principal_axes
 LONG_TABLE = "it fills the rows of a wide table, and these are pairs of a user and an item"
 
 
-class FittableCompleter(StoredEstimator[CompleterFit]):
+class FittableCompleter(WideEstimator[CompleterFit]):
     """Validates, calls the solver and keeps what it found."""
 
     _schema: ClassVar = COMPLETER
@@ -171,9 +171,6 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
             seed=draw_seed(self.random_state),
         )
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_learned" in vars(self)
-
     @property
     def components_(self) -> np.ndarray:
         """The directions found, of shape (rank_, n_columns), in the units of the data."""
@@ -228,12 +225,6 @@ class FittableCompleter(StoredEstimator[CompleterFit]):
         """The error of row and column means on the same cells."""
         check_is_fitted(self)
         return self._errors()[1]
-
-    @property
-    def feature_names_in_(self) -> np.ndarray:
-        """The column labels seen in `fit`, if all of them are strings."""
-        check_is_fitted(self)
-        return names_in(self._learned.labels)
 
 
 def fit_blocks(

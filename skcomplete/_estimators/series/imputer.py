@@ -15,10 +15,10 @@ from ..._inputs.wide import Table, read_table
 from ..._models.series.gaps import hide, rms, without_spikes
 from ..common.containers import like_input
 from ..common.limits import allocate
-from ..common.names import names_in, names_out, require_size, require_width, warn_of_empty_columns
+from ..common.names import WideEstimator, require_size, require_width, warn_of_empty_columns
 from ..common.parameters import check_parameter, check_parameters, draw_seed
 from ..common.records import SeriesFit
-from ..common.storage import SERIES, StoredEstimator, public
+from ..common.storage import SERIES, public
 from .fitting import fit_blend
 
 
@@ -45,7 +45,7 @@ class _Stretch(NamedTuple):
 
 
 @public
-class SeriesImputer(TransformerMixin, StoredEstimator[SeriesFit]):
+class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
     """Fill a table whose rows are equally spaced time steps, and whose columns are series.
 
     It learns trends, cycles and how the series move together. A fill uses later rows as well as
@@ -180,34 +180,11 @@ class SeriesImputer(TransformerMixin, StoredEstimator[SeriesFit]):
         filled = self._learned.blend.fill(without_spikes(np.where(hidden, np.nan, given.values)))
         return -rms((filled - given.values)[hidden])
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns that `transform` returns.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Names of the input columns; they must equal `feature_names_in_` if that is set.
-        """
-        check_is_fitted(self)
-        return names_out(self, self._learned.labels, input_features)
-
-    @property
-    def feature_names_in_(self) -> np.ndarray:
-        """The column labels seen in `fit`, if all of them are strings."""
-        check_is_fitted(self)
-        return names_in(self._learned.labels)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_learned" in vars(self)
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    def _snapshot(self) -> SeriesFit:
-        return self._learned
 
     def _adopt(self, fit: SeriesFit) -> None:
         self.__dict__.update(
@@ -236,7 +213,7 @@ class SeriesImputer(TransformerMixin, StoredEstimator[SeriesFit]):
             labels, columns = fit.labels, fit.labels if name is None else fit.labels.drop(name)
             table = Table(match_columns(table.cells, table.columns, columns), table.index, columns)
         elif fit:
-            require_width(self, fit.labels, table.cells.n_columns)
+            require_width(self, table.cells.n_columns)
         cells, steps = table.cells, np.arange(table.cells.n_rows)
         index = (
             as_times(table.index) if times is None else pd.Index(as_pandas(times.to_frame())[name])

@@ -17,10 +17,10 @@ from ..._inputs.mixed.codecs import Levels, Numbers, Skipped
 from ..._inputs.mixed.kinds import MAX_LEVELS
 from ..._inputs.mixed.table import MixedTable, with_flags
 from ..._models.groups import GroupEffects
-from ..common.names import names_in, names_out, require_size, require_width
+from ..common.names import WideEstimator, require_size, require_width
 from ..common.parameters import check_parameter, draw_seed
 from ..common.records import TableFit, TableRows
-from ..common.storage import TABLE, StoredEstimator, public
+from ..common.storage import TABLE, public
 from ..completers import (
     BaseCompleter,
     BuiltOnCompleter,
@@ -43,7 +43,7 @@ MAX_INDICATED = 10
 
 
 @public
-class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]):
+class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
     """Fill the gaps of a DataFrame of numbers, booleans, categories and text.
 
     Numbers get their estimate, rounded in a column of whole numbers, and levels get the likeliest
@@ -196,7 +196,8 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]
         filled = reading.written(fill(Estimates(self._learned), self._rows(reading)))
         if self.add_indicator:
             flags = reading.gaps[:, self._learned.had_gaps].T
-            filled = with_flags(filled, dict(zip(self._indicator_names(), flags, strict=True)))
+            names = self.get_feature_names_out()[self.n_features_in_ :]
+            filled = with_flags(filled, dict(zip(names, flags, strict=True)))
         config = getattr(self, "_sklearn_output_config", {})
         container = config.get("transform", get_config()["transform_output"])
         # scikit-learn's own conversion goes through one array, which rounds long integers.
@@ -259,25 +260,6 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]
         errors = np.concatenate([codec.errors(a[at], b[at]) for codec, a, b, at in columns])
         return -float(linalg.norm(errors) / np.sqrt(len(errors)))
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns that `transform` returns.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            Names of the input columns; they must equal `feature_names_in_` if that is set.
-
-        Returns
-        -------
-        ndarray of str
-            The fitted labels as strings, and those of any indicators.
-        """
-        check_is_fitted(self)
-        names = names_out(self, self._learned.labels, input_features)
-        return (
-            np.append(names, self._indicator_names(input_features)) if self.add_indicator else names
-        )
-
     @property
     def column_errors_(self) -> pd.DataFrame:
         """Each filled column's error on held-out cells, beside that of a plain fill."""
@@ -287,23 +269,11 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]
             self._errors = column_errors(self._learned, [labels[at] for at in self._filled()])
         return self._errors.copy()
 
-    @property
-    def feature_names_in_(self) -> np.ndarray:
-        """The column labels seen in `fit`, if all of them are strings."""
-        check_is_fitted(self)
-        return names_in(self._learned.labels)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_learned" in vars(self)
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    def _snapshot(self) -> TableFit:
-        return self._learned
 
     def _adopt(self, fit: TableFit) -> None:
         labels = range(len(fit.codecs)) if fit.labels is None else fit.labels
@@ -321,9 +291,9 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]
             at for at, codec in enumerate(self._learned.codecs) if not isinstance(codec, Skipped)
         ]
 
-    def _indicator_names(self, input_features: Any = None) -> np.ndarray:
-        names = names_out(self, self._learned.labels, input_features)[self._filled()]
-        return "missingindicator_" + names[self._learned.had_gaps]
+    def _names_out(self, names: np.ndarray) -> np.ndarray:
+        flags = "missingindicator_" + names[self._filled()][self._learned.had_gaps]
+        return np.append(names, flags) if self.add_indicator else names
 
     def _unbounded(self, reading: Reading) -> tuple[int, ...]:
         """The columns that do without the bounds that are read off the data."""
@@ -344,7 +314,7 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, StoredEstimator[TableFit]
         table, labels = MixedTable.of(X), self._learned.labels
         positions = np.arange(self.n_features_in_)
         if table.labels is None or labels is None:
-            require_width(self, labels, table.shape[1])
+            require_width(self, table.shape[1])
         elif in_fitted_order:
             table = table.select(find_columns(table.labels, labels))
         else:
