@@ -34,7 +34,8 @@ def from_cores(problem: Problem, settings: Settings, before: Fit, check: Check |
     plain = replace(plain, blocks=grown.blocks)
     fit = from_columns(plain, settings, replace(grown, history=before.history))
     fit = matrix_completion(plain, settings, fix(plain, settings, fit))
-    fit = fit.checked_on(check.hidden) if check else fit
+    if check:
+        before, fit = before.checked_on(check.hidden), fit.checked_on(check.hidden)
     is_spoilt = check and check.gains_little(fit) and check.gain(before, fit) < -BEYOND_CHANCE
     if is_spoilt and fit.n_sweeps < settings.max_iter:
         fit = resumed(problem, settings, replace(before, history=fit.history))

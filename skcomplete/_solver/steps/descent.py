@@ -57,17 +57,23 @@ def _grown(problem: Problem, fit: Fit, asked: int, room: int) -> Fit:
     """
     found = _directions(problem, fit, room) if fit.is_slow else None
     if not (found and found.n_short) and fit.misfit > max(2 * fit.residual**2, MIN_RESIDUAL**2):
-        level = replace(
-            fit.with_sides(weights=map(np.ones, fit.blocks.shape)),
-            residual=fit.misfit**0.5,
-            noise=fit.misfit,
-            limit=max(fit.limit, GROSS * fit.misfit),
-            error=np.inf,
-        )
+        level = _levelled(fit)
         if (unweighted := _directions(problem, level, room)).n_short:
             search = fit.search._replace(sought_at=min(fit.search.sought_at, search_level(fit)))
             return grow(replace(level, search=search, is_slow=False), unweighted, asked, room)
     return grow(fit, found, asked, room) if found else fit
+
+
+def _levelled(fit: Fit) -> Fit:
+    """Only lines that miss by more than the signal keep a weight, or garbage would take over."""
+    signal = fit.energies.sum() + fit.noise
+    weights = [
+        signal / np.maximum(s.energies / np.maximum(s.n_sound, 1), signal) for s in fit.sides
+    ]
+    energies = (own * side.energies for own, side in zip(weights, fit.sides, strict=True))
+    level = fit.with_sides(weights=weights, energies=energies)
+    limit = max(fit.limit, GROSS * level.misfit)
+    return replace(level, residual=level.misfit**0.5, noise=level.misfit, limit=limit, error=np.inf)
 
 
 def _directions(problem: Problem, fit: Fit, room: int) -> Directions:

@@ -43,7 +43,7 @@ def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
                 return fit
             best = fit if best is None or fit.residual < best.residual else best
             if fit.links or (fit.point_estimates and len(stopping.levels) >= PATIENCE):
-                fit, gain = newton.next_start(fit)
+                (fit, gain), extrapolation = newton.next_start(fit), Extrapolation()
             elif takes_steps or pruned is not swept:
                 extrapolation = Extrapolation()
             else:
