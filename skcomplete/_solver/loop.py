@@ -6,9 +6,10 @@ PartialMatrixCompletion (Algorithm 3) is the same loop. What does not fit at its
 from dataclasses import replace
 from typing import Any
 
+from .._lowrank.units import TINY
 from .bayes.pattern import with_pattern
 from .fit import Fit, Stop
-from .problem import Check, Problem
+from .problem import BEYOND_CHANCE, Problem
 from .settings import Settings
 from .steps.complete import complete, with_rows
 from .steps.descent import descent
@@ -18,6 +19,8 @@ from .steps.weigh import weigh
 
 # Offsets and weights have settled once a sweep leaves this share of the noise, or after so many.
 SETTLED_SHARE, MAX_FIRST_SWEEPS = 0.9, 10
+# A round that multiplies the error on the hidden cells by this is undone.
+WORSE = 1.1
 # No further direction would help a fit that stopped so.
 FINAL = Stop.EXACT, Stop.DIVERGED, Stop.STRUCTURED
 
@@ -28,16 +31,19 @@ def matrix_completion(problem: Problem, settings: Settings, fit: Fit) -> Fit:
         grown = descent(problem, settings, fit)
         if fit.stop not in (None, Stop.SLOW) and grown.search.age > 0:
             return grown
-        fit = fix(problem, settings, grown)
-        if fit.stop in FINAL or (problem.check and _ends(problem.check, grown, fit)):
+        before, fit = fit, fix(problem, settings, grown)
+        if fit.stop in FINAL or (problem.check and fit.is_starved):
             return fit
+        if (check := problem.check) and grown.search.age == 0:
+            # The error before the round is the larger of those by its weights and by the new ones.
+            ratio = fit.error / max(
+                grown.error, check.error(replace(fit, errors=grown.errors)), TINY
+            )
+            if ratio > WORSE and check.gain(before, fit) < -BEYOND_CHANCE:
+                return replace(before, search=fit.search, history=fit.history, stop=fit.stop)
+            if ratio > 1 - SLOW:
+                return fit
     return fit
-
-
-def _ends(check: Check, grown: Fit, fit: Fit) -> bool:
-    """A round fails if it gains little, by the weights before it and by those after it."""
-    before = max(grown.error, check.error(replace(fit, errors=grown.errors)))
-    return fit.is_starved or (grown.search.age == 0 and fit.error > (1 - SLOW) * before)
 
 
 def offsets(problem: Problem, settings: Settings, history: tuple[dict[str, Any], ...] = ()) -> Fit:

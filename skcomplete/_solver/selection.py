@@ -110,8 +110,10 @@ def _plain(
     variance = NO_LIMIT if has_tail else PLAIN_VARIANCE * problem.scaling.reach**2
     settings = replace(settings, plain_variance=variance, has_floor=True)
     fit = _fitted(problem, settings)
-    gains = (check.baseline_errors**2 - fit.errors**2) * check.weights(fit).prod(0)
-    if standard_errors(gains) < (BEYOND_CHANCE if has_tail else CLEAR):
+    gains = check.baseline_errors**2 - fit.errors**2
+    worth = standard_errors(gains * check.weights(fit).prod(axis=0))
+    does_harm = -gains.mean() > SLOW * np.mean(fit.errors**2)  # on the cells that weights excuse
+    if worth < (BEYOND_CHANCE if has_tail else CLEAR) or does_harm:
         fit = offsets(problem, _share(problem, settings))
     return settings, fit
 
