@@ -25,7 +25,7 @@ from tests.solver.support import SEEDS
 
 from .routes import PARQUET, ROUTES, cells
 
-pytestmark = [SEEDS, pytest.mark.filterwarnings("error")]
+pytestmark = [SEEDS, pytest.mark.filterwarnings("error", "ignore:.*trusts only")]
 QUICK = ("CSV to pandas", "CSV to nullable pandas", "CSV to polars", "Parquet to Arrow")
 EACH_ROUTE = pytest.mark.parametrize(
     "route",

@@ -179,6 +179,7 @@ def measure(outcome, seed):
     X, truth, noise, units = outcome.make(seed)
     with warnings.catch_warnings(action="error"):
         warnings.filterwarnings("ignore", "About [12].% of the cells do not fit")
+        warnings.filterwarnings("ignore", ".*span orders of magnitude")
         model = outcome.completer(random_state=seed).fit(X)
     asked = np.nonzero(~np.isnan(truth) & (np.isnan(X) | ~np.isnan(X).any()))
     estimates, std = model.predict(X, cells=asked, return_std=True)

@@ -72,18 +72,16 @@ def warn_of_time_order(table: Table, predictor: Predictor, name: str) -> None:
 def warn_of_fills(
     blocks: Blocks[RawBlock], predictor: Predictor, rows: Rows, labels: pd.Index | None
 ) -> None:
-    """Of a wide table, whose gaps are what the caller wants."""
     model = predictor.model
-    if model.partial:
-        judge = PartialPredictor(model, None, predictor.refinement, "nan")
-        if (share := trusted_share(blocks, judge, rows)) < 1 / 2:
-            warn(
-                f"PartialMatrixCompleter trusts only {int(100 * share)}% of the gaps. The others "
-                f"lie in rows or columns that have too few cells for rank {model.rank}, are unlike "
-                "the rest or are weakly linked. With untrusted='estimate' they still get the "
-                "model's estimate. On a narrow table, RegularMatrixCompleter is often better."
-            )
-    misses = tenfold_misses(blocks, predictor)
+    share = trusted_share(blocks, predictor, rows) if isinstance(predictor, PartialPredictor) else 1
+    if share < 1 / 2:
+        warn(
+            f"PartialMatrixCompleter trusts only {int(100 * share)}% of the gaps. The others "
+            f"lie in rows or columns that have too few cells for rank {model.rank}, are unlike "
+            "the rest or are weakly linked. With untrusted='estimate' they still get the "
+            "model's estimate. On a narrow table, RegularMatrixCompleter is often better."
+        )
+    misses = tenfold_misses(blocks, predictor.without_nan())
     if misses.sum() >= max(MIN_MISSES, MISSED_SHARE * len(misses)):
         worst = misses.index[misses].value_counts().index
         names = (worst if labels is None else labels[worst]).tolist()

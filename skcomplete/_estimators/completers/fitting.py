@@ -103,7 +103,7 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         if is_dask(X):
             from ..._dask.arrays import hold_array
 
-            fit_blocks(self, hold_array(X, self.n_threads), local=False, wide=True)
+            self._fit_table(hold_array(X, self.n_threads), None, local=False)
             return self
         if sparse.issparse(X):  # Its shape may be far larger than the memory it takes.
             require_two_dimensions(X.shape)
@@ -115,10 +115,17 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         _require_observations(shape, cells.size)
         if not sparse.issparse(X):
             warn_if_zeros_mean_missing(shape, cells.size, *count_zeros(table))
-        fit_blocks(self, LocalBlocks.from_cells(cells), table.columns, wide=True)
+        self._fit_table(LocalBlocks.from_cells(cells), table.columns, local=True)
         if self.output == "completed":
             warn_of_time_order(table, self._predictor(), type(self).__name__)
         return self
+
+    def _fit_table(self, blocks: Blocks, labels: pd.Index | None, *, local: bool) -> None:
+        """Only here are the columns the caller's own, and their fills what the caller gets."""
+        rows = fit_blocks(self, blocks, labels, local=local, wide=True)
+        if self.output == "completed":
+            with use_threads(self.n_threads):
+                warn_of_fills(blocks, self._predictor(), rows, labels)
 
     def _snapshot(self) -> CompleterFit:
         # A caller may have cleared these, to save a smaller model or one that tells less.
@@ -267,8 +274,6 @@ def fit_blocks(
         predictor = Predictor(model, completer.n_threads, refinement)
         errors, fallback_errors = held_out_errors(blocks, predictor, held_out)
         warn_of_fit(solution, type(completer).__name__, completer.alpha)
-        if wide and completer.output == "completed":
-            warn_of_fills(blocks, predictor, found.rows, labels)
     fit = CompleterFit(
         model=model,
         refinement=refinement,
