@@ -52,6 +52,13 @@ def test_there_is_no_advice_without_an_order_in_time():
     assert not advice(completer, table(np.random.default_rng(0).permutation(WALKS), "cells"))
     assert not advice(completer, table(WALKS, "cells", None))
     assert not advice(completer, table(WALKS, "cells", DAYS[:100].repeat(2)))
+    assert not advice(completer, table(WALKS, "cells", [*DAYS[1:], DAYS[0].tz_localize("UTC")]))
+
+
+def test_gaps_that_a_completer_leaves_open_are_not_held_against_it():
+    completer = PartialMatrixCompleter(untrusted="nan", random_state=0)
+    assert not advice(completer, X := table(WALKS, "steps"))
+    assert completer.transform(X).isna().equals(X.isna())
 
 
 @pytest.mark.parametrize("hold", [np.asarray, lambda X: sparse.csr_array(np.nan_to_num(X))])

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
 
 from skcomplete import RegularMatrixCompleter, SeriesImputer
 
@@ -95,7 +96,8 @@ def test_an_exact_low_rank_table_in_no_order_is_left_to_a_completer():
     X = np.where(gaps := rng.random(truth.shape) < 0.5, np.nan, truth)
     theirs = error(RegularMatrixCompleter(random_state=0).fit_transform(X), truth, gaps)
     stored = pickle.dumps(fit(X))
-    assert error(pickle.loads(stored).transform(X), truth, gaps) < theirs + 0.01
+    with config_context(transform_output="pandas"):
+        assert error(pickle.loads(stored).transform(X), truth, gaps) < theirs + 0.01
 
 
 def test_a_meter_that_outruns_the_models_precision_is_left_to_interpolation():

@@ -24,14 +24,18 @@ def warn_if_interpolation_wins(
 
     The fit has seen those cells, so any doubt is in its favour.
     """
-    if (times := as_times(index)) is None or times.has_duplicates or times.hasnans:
+    try:
+        times = as_times(index)
+    except (TypeError, ValueError):  # Dates that cannot be compared have no order.
+        return
+    if times is None or times.has_duplicates or times.hasnans:
         return
     rows, rng = times.argsort()[-(CHECKED_CELLS // n_columns + 1) :], np.random.default_rng(0)
     gaps = np.isnan(X := numbers(rows).T) & ((unit := spread(X)) > 0)
     hidden = hide(X, gaps if gaps.any() else rng.random(X.shape) < HIDDEN_SHARE, rng) & (unit > 0)
-    if hidden.sum() < MIN_HIDDEN:
-        return
     fills = filled(rows, hidden.T).T, interpolate(np.where(hidden, np.nan, X))
+    if (hidden := hidden & ~np.isnan(fills[0])).sum() < MIN_HIDDEN:
+        return
     own, line = (rms((fill - X)[hidden] / (unit * hidden)[hidden]) for fill in fills)
     if line < MAX_ERROR_SHARE * own:
         warn(

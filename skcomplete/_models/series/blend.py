@@ -29,7 +29,7 @@ class SeriesBlend(NamedTuple):
         return [
             own,
             interpolate(X, own),
-            self.completer.transform(X.T).T if self.completer else own,
+            np.asarray(self.completer.transform(X.T)).T if self.completer else own,
         ]
 
     def fill(self, X: np.ndarray) -> np.ndarray:
