@@ -16,9 +16,12 @@ def fit(X):
     return SeriesImputer(random_state=0).fit(X)
 
 
-@pytest.fixture(scope="module", params=["cells", "outages", "steps"])
+@pytest.fixture(
+    scope="module",
+    params=["outages", *(pytest.param(k, marks=pytest.mark.slow) for k in ("cells", "steps"))],
+)
 def case(request):
-    """A model of the first half of a table; the table with gaps; the truth."""
+    """A model of the first half of a table; the second half with gaps, and without."""
     truth = sensors(4200, 4)
     X = np.where(gaps_of(request.param, truth.shape), np.nan, truth)
     return fit(X[:2100]), X[2100:], truth[2100:]
@@ -81,7 +84,8 @@ def test_one_series_keeps_its_cycle_through_an_outage_and_at_both_ends():
         assert error(filled, truth, end) < error(interpolated(X), truth, end)
 
 
-@pytest.mark.parametrize("shape", [(124, 30), pytest.param((150, 2000), marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [(124, 30), (150, 2000)])
 def test_many_series_help_each_other(shape):
     truth = sensors(*shape)
     X = np.where(gaps := gaps_of("outages", shape), np.nan, truth)
@@ -90,6 +94,7 @@ def test_many_series_help_each_other(shape):
     assert 0.8 < np.mean((np.abs(filled - truth) < 1.645 * std)[gaps]) < 0.97
 
 
+@pytest.mark.slow
 def test_an_exact_low_rank_table_in_no_order_is_left_to_a_completer():
     rng = np.random.default_rng(0)
     truth = rng.normal(size=(60, 3)) @ rng.normal(size=(3, 100))
@@ -116,6 +121,7 @@ def test_spikes_stay_but_do_not_reach_the_gaps():
     assert error(filled, truth, gaps) < 0.95 * error(interpolated(X), truth, gaps)
 
 
+@pytest.mark.slow
 def test_constant_empty_and_non_negative_columns():
     X = sensors(300, 4)
     X[:, 0], X[:, 1], X[:, 2] = 0.1, np.nan, X[:, 2].clip(0)
@@ -132,6 +138,7 @@ def test_constant_empty_and_non_negative_columns():
     assert (model.predict(X, return_std=True)[1][np.isnan(X)] > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
 def test_the_unit_changes_nothing(unit):
     X = np.where(gaps_of("steps", (100, 2)), np.nan, sensors(100, 2))
