@@ -43,10 +43,10 @@ def _tables() -> Iterator[tuple[str, Task]]:
     yield "bfi: one answer from four", Task(bfi.loc[:, "N2":"N5"], bfi.N1, 2)
     income = world[world.year == 2000].set_index("country").eval("gdp / population").dropna()
     life = world.pivot_table("life_expectancy", "country", "year").loc[income.index]
-    yield "gapminder: log income from life expectancy", Task(life, np.log(income), 3)
+    yield "gapminder: income", Task(life, np.log(income), 3)
     X, y = load_breast_cancer(return_X_y=True)
-    yield "breast cancer: malignant", Task(X, y == 0, 5)
-    yield "diabetes: progression", Task(*load_diabetes(return_X_y=True, scaled=False), 5)
+    yield "breast cancer", Task(X, y == 0, 5)
+    yield "diabetes", Task(*load_diabetes(return_X_y=True, scaled=False), 5)
     X, y = load_digits(return_X_y=True)
     yield "digits: odd", Task(X, y % 2 == 1, 10)
 
@@ -60,9 +60,9 @@ def tasks(folder: Path) -> Iterator[tuple[str, Task]]:
         for name in ("u.user", "u.item")
     )
     stars = csr_array((rated[:, 2].astype(float), (rated[:, 0] - 1, rated[:, 1] - 1)))
-    yield "MovieLens 100K: gender", Task(stars, users[2] == "F", 20)
-    yield "MovieLens 100K: age", Task(stars, users[1], 20)
-    yield "MovieLens 100K: film is a drama", Task(stars.T.tocsr(), films[13] == 1, 20)
+    yield "MovieLens: gender", Task(stars, users[2] == "F", 20)
+    yield "MovieLens: age", Task(stars, users[1], 20)
+    yield "MovieLens: drama", Task(stars.T.tocsr(), films[13] == 1, 20)
 
 
 def _score(task: Task, X: Any, *steps: Any) -> float:

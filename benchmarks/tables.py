@@ -18,7 +18,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from threadpoolctl import threadpool_limits
 
-from skcomplete import RegularMatrixCompleter, TableImputer
+from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter, TableImputer
 
 from .report import THREADS, in_new_process, peak_gigabytes, print_table, timed
 
@@ -131,13 +131,15 @@ def _numeric(name: str, seed: int) -> dict[str, Any]:
     (seconds, filled), (theirs, peer) = timed(model.fit_transform, gappy), timed(iterative, gappy)
     low_rank = clone(model).set_params(gap_model="low_rank").fit_transform(gappy)
     covered = abs(filled - truth) <= norm.ppf(0.95) * model.predict(gappy, return_std=True)[1]
-    fills = filled, low_rank, peer, gappy.fillna(gappy.mean())
-    ours, alone, peer, plain = (error(truth, gappy, fill) for fill in fills)
+    in_part = PartialMatrixCompleter(n_threads=1, random_state=0).fit_transform(gappy)
+    fills = filled, low_rank, in_part, peer, gappy.fillna(gappy.mean())
+    ours, alone, in_part, peer, plain = (error(truth, gappy, fill) for fill in fills)
     return {
         "table": name,
         "ratio": ours / peer,
         "of means": ours / plain,
         "low rank": alone / peer,
+        "partial": in_part / alone if seed == MASKS[0] else np.nan,
         "mixture": model.gap_model_ == "mixture",
         "covered": covered.to_numpy()[scored(truth, gappy)].mean(),
         "seconds": seconds,
@@ -150,6 +152,9 @@ def numeric_tables() -> None:
     summary = {
         "error over IterativeImputer's, geometric mean": mean_ratio(found["ratio"]),
         "the same with low rank alone": mean_ratio(found["low rank"]),
+        "Partial's error over that of low rank alone, first mask: mean, worst": (
+            f"{found['partial'].mean():.3f}, {found['partial'].max():.2f}"
+        ),
         "fits whose gaps came from the mixture": found["mixture"].sum(),
         "fits over 1.25 of its error": sum(found["ratio"] > 1.25),
         "fits over 1.05 of the column means' error": sum(found["of means"] > 1.05),
