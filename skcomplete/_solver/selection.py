@@ -109,13 +109,10 @@ def _plain(
     """It takes a tail as it is, and keeps its factors only if they show their worth."""
     variance = NO_LIMIT if has_tail else PLAIN_VARIANCE * problem.scaling.reach**2
     settings = replace(settings, plain_variance=variance, has_floor=True)
-    fit = _fitted(problem, settings)
-    gains = check.baseline_errors**2 - fit.errors**2
-    worth = standard_errors(gains * check.weights(fit).prod(axis=0))
-    does_harm = -gains.mean() > SLOW * np.mean(fit.errors**2)  # on the cells that weights excuse
-    if worth < (BEYOND_CHANCE if has_tail else CLEAR) or does_harm:
-        fit = offsets(problem, _share(problem, settings))
-    return settings, fit
+    fit, alone = _fitted(problem, settings), offsets(problem, _share(problem, settings))
+    worth = standard_errors((check.baseline_errors**2 - fit.errors**2) * check.weights(fit).prod(0))
+    does_harm = (1 - SLOW) * (fit.errors @ fit.errors) > alone.errors @ alone.errors
+    return settings, alone if does_harm or worth < (BEYOND_CHANCE if has_tail else CLEAR) else fit
 
 
 def is_weak(fit: Fit, check: Check) -> bool:
