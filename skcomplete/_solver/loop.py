@@ -6,9 +6,10 @@ PartialMatrixCompletion (Algorithm 3) is the same loop. What does not fit at its
 from dataclasses import replace
 from typing import Any
 
-from .._lowrank.units import TINY
+import numpy as np
+
 from .bayes.pattern import with_pattern
-from .fit import Fit, Stop
+from .fit import Fit, Search, Stop
 from .problem import BEYOND_CHANCE, Problem
 from .settings import Settings
 from .steps.complete import complete, with_rows
@@ -19,7 +20,7 @@ from .steps.weigh import weigh
 
 # Offsets and weights have settled once a sweep leaves this share of the noise, or after so many.
 SETTLED_SHARE, MAX_FIRST_SWEEPS = 0.9, 10
-# A round that multiplies the error on the hidden cells by this is undone.
+# A round that multiplies the error on the hidden cells by this is undone, and not repeated.
 WORSE = 1.1
 # No further direction would help a fit that stopped so.
 FINAL = Stop.EXACT, Stop.DIVERGED, Stop.STRUCTURED
@@ -34,14 +35,20 @@ def matrix_completion(problem: Problem, settings: Settings, fit: Fit) -> Fit:
         before, fit = fit, fix(problem, settings, grown)
         if fit.stop in FINAL or (problem.check and fit.is_starved):
             return fit
-        if (check := problem.check) and grown.search.age == 0:
-            # The error before the round is the larger of those by its weights and by the new ones.
-            ratio = fit.error / max(
-                grown.error, check.error(replace(fit, errors=grown.errors)), TINY
-            )
-            if ratio > WORSE and check.gain(before, fit) < -BEYOND_CHANCE:
-                return replace(before, search=fit.search, history=fit.history, stop=fit.stop)
-            if ratio > 1 - SLOW:
+        is_level = grown.error == np.inf  # such a round has to find the weights again
+        if (
+            (check := problem.check)
+            and grown.search.age == 0
+            and not (is_level and fit.stop is Stop.SLOW)
+        ):
+            is_worse = check.error(replace(before, errors=fit.errors)) > WORSE * before.error
+            if is_worse and check.gain(before, fit) < -BEYOND_CHANCE:
+                search = Search(0, before.noise, before.noise, age=before.search.age)
+                return replace(before, search=search, history=fit.history, stop=fit.stop)
+            # It has failed if it gains little by the old weights, and by the new ones too.
+            if fit.error > (1 - SLOW) * max(
+                grown.error, check.error(replace(fit, errors=grown.errors))
+            ):
                 return fit
     return fit
 

@@ -100,7 +100,8 @@ def _has_tail(problem: Problem, check: Check, errors: np.ndarray) -> bool:
     levels = check.hidden.values - check.baseline_errors
     far = np.abs(errors) > 2 * problem.scaling.reach
     sides = np.sign(levels[far] - np.median(levels))
-    return bool(abs(standard_errors(sides)) > 2 * CLEAR and sides @ np.sign(errors[far]) > 0)
+    outwards = standard_errors(sides * np.sign(errors[far]))
+    return abs(standard_errors(sides)) > 2 * CLEAR and outwards > CLEAR
 
 
 def _plain(

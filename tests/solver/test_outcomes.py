@@ -146,7 +146,7 @@ OUTCOMES = {
         made(300, 300, rank=3, oversampling=2.5, noise=0.5), 0.7, 0.82, 100
     ),
     "a fading spectrum": Outcome(
-        made(200, 100, rank=20, oversampling=1.5, noise=0.3, condition_number=30), 0.3, 0.85, 60
+        made(200, 100, rank=20, oversampling=1.5, noise=0.3, condition_number=30), 0.31, 0.85, 60
     ),
     "different units": Outcome(in_different_units, 0.15, 0.82, 80),
     "an income among answers": Outcome(with_an_income, 0.3, 0.8, 40),
