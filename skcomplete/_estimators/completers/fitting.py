@@ -124,6 +124,7 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         """Only here are the columns the caller's own, and their fills what the caller gets."""
         rows = fit_blocks(self, blocks, labels, local=local, wide=True)
         if self.output == "completed":
+            warn_of_empty_columns(blocks.sum(_column_counts)[0], labels)
             with use_threads(self.n_threads):
                 warn_of_fills(blocks, self._predictor(), rows, labels)
 
@@ -257,8 +258,6 @@ def fit_blocks(
     if gap_model == "mixture" and (reason := obstacle(blocks) if wide else LONG_TABLE):
         raise no_mixture_error(reason)
     (n_zeros,) = blocks.sum(count_zeros)
-    if wide and completer.output == "completed":
-        warn_of_empty_columns(*blocks.sum(_column_counts), labels)
     with (
         use_threads(completer.n_threads),
         progress_bar(bool(completer.verbose), completer.max_iter * completer.n_trials) as on_sweep,
