@@ -129,7 +129,7 @@ def test_a_row_is_filled_alone_as_among_others_whatever_dtypes_its_gaps_have(fra
 def test_columns_are_matched_by_label(frame):
     imputer, backwards = TableImputer().fit(frame), frame.columns[::-1]
     expected = imputer.transform(frame)
-    assert_frame_equal(imputer.transform(frame[backwards]), expected[backwards])
+    assert_frame_equal(imputer.transform(frame[backwards]), expected)
     assert_frame_equal(imputer.set_output(transform="pandas").transform(frame[backwards]), expected)
     with pytest.raises(ValueError, match=r"lacks \['zip'\].*unknown \['post'\]"):
         imputer.transform(frame.rename(columns={"zip": "post"}))
