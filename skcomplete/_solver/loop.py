@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .bayes.pattern import with_pattern
-from .fit import Fit, Search, Stop
-from .problem import BEYOND_CHANCE, Problem
+from .fit import Fit, Stop
+from .problem import Problem
 from .settings import Settings
 from .steps.complete import complete, with_rows
 from .steps.descent import descent
@@ -20,8 +20,8 @@ from .steps.weigh import weigh
 
 # Offsets and weights have settled once a sweep leaves this share of the noise, or after so many.
 SETTLED_SHARE, MAX_FIRST_SWEEPS = 0.9, 10
-# A round that multiplies the error on the hidden cells by this is undone, and not repeated.
-WORSE = 1.1
+# A round that multiplies the error on the hidden cells by this is undone.
+WORSE = 1.2
 # No further direction would help a fit that stopped so.
 FINAL = Stop.EXACT, Stop.DIVERGED, Stop.STRUCTURED
 
@@ -35,20 +35,14 @@ def matrix_completion(problem: Problem, settings: Settings, fit: Fit) -> Fit:
         before, fit = fit, fix(problem, settings, grown)
         if fit.stop in FINAL or (problem.check and fit.is_starved):
             return fit
-        is_level = grown.error == np.inf  # such a round has to find the weights again
-        if (
-            (check := problem.check)
-            and grown.search.age == 0
-            and not (is_level and fit.stop is Stop.SLOW)
-        ):
-            is_worse = check.error(replace(before, errors=fit.errors)) > WORSE * before.error
-            if is_worse and check.gain(before, fit) < -BEYOND_CHANCE:
-                search = Search(0, before.noise, before.noise, age=before.search.age)
+        # Lines that start level again, at no known error, need more than one round to settle.
+        is_judged = grown.search.age == 0 and (grown.error < np.inf or fit.stop is not Stop.SLOW)
+        if (check := problem.check) and is_judged:
+            if fit.error > WORSE * before.error and check.gain(before, fit) < 0:
+                search = fit.search._replace(sought_at=np.inf)
                 return replace(before, search=search, history=fit.history, stop=fit.stop)
-            # It has failed if it gains little by the old weights, and by the new ones too.
-            if fit.error > (1 - SLOW) * max(
-                grown.error, check.error(replace(fit, errors=grown.errors))
-            ):
+            by_new_weights = check.error(replace(fit, errors=grown.errors))
+            if fit.error > (1 - SLOW) * max(grown.error, by_new_weights):
                 return fit
     return fit
 

@@ -113,6 +113,7 @@ def _plain(
     fit, alone = _fitted(problem, settings), offsets(problem, _share(problem, settings))
     worth = standard_errors((check.baseline_errors**2 - fit.errors**2) * check.weights(fit).prod(0))
     does_harm = (1 - SLOW) * (fit.errors @ fit.errors) > alone.errors @ alone.errors
+    does_harm &= has_tail or problem.scaling.is_mostly_one_value  # else far errors are spikes
     return settings, alone if does_harm or worth < (BEYOND_CHANCE if has_tail else CLEAR) else fit
 
 
