@@ -42,11 +42,17 @@ class _Rows(NamedTuple):
     """A block's rows on their axes, laid out for the kernels."""
 
     block: Block
-    cell_weights: np.ndarray
+    outliers: Cells
     weights: np.ndarray
     kinds: np.ndarray
     centres: np.ndarray  # the prior means
     table: np.ndarray
+
+    def span(self, at: slice) -> tuple[Cells, np.ndarray]:
+        """Some rows' cells, and the weights of those. Keeping all would take too much memory."""
+        cells = self.block.cells.span(at)
+        weights = cells.weights_from(self.outliers.span(at))
+        return cells, weights if len(weights) else np.ones(cells.size, np.float32)
 
 
 def light_sweep(fit: Fit, moves_columns: bool = True) -> Fit:
@@ -146,9 +152,9 @@ def _laid_out(
         out=centres,
     )
     table[:, size] = 1
-    own = block.cells.weights_from(outliers.span(span))
-    own = own if len(own) else np.ones(block.cells.size, np.float32)
-    return _Rows(block, own, weights[span].copy(), kinds[span].copy(), centres, table)
+    return _Rows(
+        block, outliers.span(span), weights[span].copy(), kinds[span].copy(), centres, table
+    )
 
 
 def _step_rows(
@@ -157,9 +163,8 @@ def _step_rows(
     cells, table = rows.block.cells, aligned_like(rows.table, zero=False)
 
     def step(at: slice) -> tuple[np.ndarray, float]:
-        part, pulls = cells.span(at), aligned_like(design)
+        (part, weights), pulls = rows.span(at), aligned_like(design)
         scratch = np.empty((2, part.counts.max(initial=0)), design.dtype)
-        weights = rows.cell_weights[cells.indptr[at.start] : cells.indptr[at.stop]]
         given = *part.for_kernels(weights), design, size
         own = rows.kinds[at], tables, rows.centres[at], rows.weights[at], row_type(design)
         return pulls, step_rows(*given, *own, *scratch, rows.table[at], table[at], pulls)
@@ -168,15 +173,13 @@ def _step_rows(
 
 
 def _bends(rows: _Rows, moves: np.ndarray) -> np.ndarray:
-    cells = rows.block.cells
-
     def add(at: slice) -> np.ndarray:
-        indptr, bends = cells.indptr[at.start : at.stop + 1], np.zeros(len(moves))
-        own = rows.cell_weights, rows.table[at], rows.weights[at]
-        column_bends(indptr, cells.indices, *own, moves, row_type(moves), bends)
+        (part, weights), bends = rows.span(at), np.zeros(len(moves))
+        given = part.indptr, part.indices, weights, rows.table[at], rows.weights[at]
+        column_bends(*given, moves, row_type(moves), bends)
         return bends
 
-    return reduce(np.add, run(add, cells.scatter_chunks))
+    return reduce(np.add, run(add, rows.block.cells.scatter_chunks))
 
 
 def _put_back(
