@@ -77,3 +77,12 @@ def test_the_progress_bar_says_when_a_kernel_is_being_compiled(capsys):
         njit(lambda: 0)()
     *earlier, last = capsys.readouterr().err.strip().split("\r")
     assert any(line.startswith("Compiling") for line in earlier) and last.startswith("Completing")
+
+
+@pytest.mark.slow
+def test_kernels_run_where_no_folder_is_writable(package, monkeypatch):
+    shutil.rmtree(blocked := package / "__pycache__", ignore_errors=True)
+    blocked.touch()  # Unlike a permission, a file in a folder's place stops root too.
+    for name in "HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR":
+        monkeypatch.setenv(name, str(blocked))
+    assert [length_and_hits(package) for _ in range(2)] == [(8, 0), (8, 0)]
