@@ -22,6 +22,7 @@ from . import (
     pipelines,
     ranking,
     scale,
+    series,
     shapes,
     speed,
     spikes,
@@ -43,6 +44,7 @@ NEED_DATA = {
     "list-speed": ranking.list_speed,
     "race": speed.race,
     "tables": accuracy.tables,
+    "series": series.real_series,
     "dask": cluster.on_dask,
 }
 SYNTHETIC = {
@@ -56,6 +58,8 @@ SYNTHETIC = {
     "long": tables.long_tables,
     "structured": structured.structured,
     "users": speed.many_users,
+    "long-series": series.long_series,
+    "placebos": series.placebos,
     "large": scale.large,
     "passes": scale.verification_passes,
     "startup": startup.startup,
