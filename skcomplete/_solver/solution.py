@@ -78,7 +78,9 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
     errors, is_exact = fit.errors, fit.stop is Stop.EXACT
     noise, is_starved = fit.noise * (not is_exact), fit.is_starved and not is_exact
     is_skewed = scaling.is_mostly_one_value or settings.plain_variance == NO_LIMIT
-    spikes = 0.0 if is_starved or is_skewed or scaling.standardised else check.far_share(fit)
+    # Far errors may also be those of rows that their cells leave open.
+    is_open = is_starved or (scaling.may_hold_sums and fit.residual_dof_share < 1 / 2)
+    spikes = 0.0 if is_open or is_skewed or scaling.standardised else check.far_share(fit)
     max_iter, has_floor = (
         fit.n_sweeps + problem.progress.sweeps_left,
         settings.has_floor and not is_starved,
