@@ -124,3 +124,11 @@ def test_the_held_out_error_is_that_of_transform(untrusted):
     found = error(model.set_params(untrusted=untrusted).transform(X), truth, gaps)
     assert model.held_out_error_ == pytest.approx(found, rel=0.15)
     assert (found < 0.4) == (untrusted != "baseline")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["ISLR/Credit", "Stat2Data/FlightResponse"])
+def test_a_narrow_table_of_high_rank_reports_its_error(name):
+    table = data(*name.split("/")).drop(columns="rownames").select_dtypes("number")
+    X = table.mask(np.random.default_rng(101).random(table.shape) < 0.2)
+    assert PartialMatrixCompleter(random_state=0).fit(X).held_out_error_ > 0
