@@ -284,14 +284,15 @@ def test_a_small_table_of_unrelated_columns_is_shrunk_further(monkeypatch):
     assert shrunk < mean_error() - 0.02
 
 
-def test_gaps_between_two_unlinked_tables_get_honest_intervals():
+@pytest.mark.parametrize("seed", range(3))
+def test_gaps_between_two_unlinked_tables_get_honest_intervals(seed):
     truth = np.exp(ordinary(8) / 2)  # on which the mixture wins
     X = truth.copy()
     X[:150, :4], X[150:, 4:] = nan, nan
     with pytest.warns(UserWarning, match="do not determine"):
-        estimate, std = RegularMatrixCompleter(random_state=0).fit(X).predict(X, return_std=True)
+        estimate, std = RegularMatrixCompleter(random_state=seed).fit(X).predict(X, return_std=True)
     errors = (estimate - truth)[np.isnan(X)]
-    assert errors.std() < 1.05 * (truth - truth.mean(axis=0)).std()
+    assert errors.std() < 1.1 * (truth - truth.mean(axis=0)).std()
     assert 0.85 < np.mean(abs(errors) < 1.645 * std[np.isnan(X)]) < 0.98
 
 

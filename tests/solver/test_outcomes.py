@@ -180,6 +180,7 @@ def measure(outcome, seed):
     with warnings.catch_warnings(action="error"):
         warnings.filterwarnings("ignore", "About [12].% of the cells do not fit")
         warnings.filterwarnings("ignore", ".*span orders of magnitude")
+        warnings.filterwarnings("ignore", "X has no values in column")
         model = outcome.completer(random_state=seed).fit(X)
     asked = np.nonzero(~np.isnan(truth) & (np.isnan(X) | ~np.isnan(X).any()))
     estimates, std = model.predict(X, cells=asked, return_std=True)

@@ -109,8 +109,8 @@ def _tried(
 
 def _low_rank_is_better(tried: _Tried | None, model: Model) -> bool:
     """Only the mixture has not seen the held-out cells, so a tie goes to low rank."""
-    if not model.is_exact and 2 * model.rank >= model.n_columns:  # it has about as many parameters
-        return False
+    if not model.is_exact and 2 * model.rank + model.center >= model.n_columns:
+        return False  # it has about as many parameters
     if tried is None or not (varied := tried.scales > 0).any():
         return True
     seen = ~np.isnan(tried.rows)
