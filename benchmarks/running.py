@@ -59,7 +59,6 @@ SYNTHETIC = {
     "structured": structured.structured,
     "users": speed.many_users,
     "long-series": series.long_series,
-    "placebos": series.placebos,
     "large": scale.large,
     "passes": scale.verification_passes,
     "startup": startup.startup,

@@ -12,7 +12,7 @@ from scipy.stats import gmean
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
-from skcomplete import RegularMatrixCompleter, SeriesImputer
+from skcomplete import SeriesImputer
 
 from .report import in_new_process, peak_gigabytes, print_table, timed
 
@@ -165,25 +165,3 @@ def long_series() -> None:
     header = ["steps", "seconds", "RMSE", "interpolation: seconds", "RMSE", "peak GB"]
     rows = (in_new_process(_long, n_steps) for n_steps in (10_000, 100_000))
     print_table("50 long series", header, rows)
-
-
-def placebos() -> None:
-    """No state is treated, so an interval that leaves out 0 has found a false effect."""
-    sales = data("Ecdat", "Cigar").pivot(index="state", columns="year", values="sales").to_numpy()
-    rng, n_false = np.random.default_rng(0), np.zeros(2, int)
-
-    def fitted(table: np.ndarray) -> tuple[RegularMatrixCompleter, np.ndarray, float]:
-        X = table.copy()
-        X[:8, -10:] = np.nan
-        model = RegularMatrixCompleter(gap_model="low_rank", random_state=0).fit(X)
-        return model, X, np.mean((table - model.transform(X))[:8, -10:])
-
-    for _ in range(20):
-        model, X, effect = fitted(table := rng.permutation(sales))
-        effects = (table - model.sample(X, 200, random_state=0))[:, :8, -10:].mean(axis=(1, 2))
-        low, high = np.quantile(effects, [0.025, 0.975])
-        margin = max(abs(fitted(rng.permutation(table[8:]))[2]) for _ in range(19))
-        n_false += [not low < 0 < high, abs(effect) > margin]
-    print_table(
-        "False effects in 20 placebos, at 95%", ["sample", "placebo units"], [list(n_false)]
-    )
