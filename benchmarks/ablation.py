@@ -62,7 +62,12 @@ CASES = [
         {"condition_number": 1e6, "oversampling": 2},
         {"rank": 5},
     ),
-    ("Sparsify", "150 spikes, oversampling 6", {"corruption": "spikes", "oversampling": 6}, {}),
+    (
+        "Sparsify",
+        "150 spikes, oversampling 6",
+        {"corruption": "spikes", "oversampling": 6},
+        {"max_iter": 40},
+    ),
     (
         "Test",
         "1% of lines garbage of the data's size, condition number 100",
