@@ -221,7 +221,7 @@ class Fit:
     def column_ridge(self) -> np.ndarray:
         """On exact data, the others' offsets say nothing of a column with a centre of its own."""
         prior = self.columns.prior
-        if self.point_estimates and any(map(np.ptp, self.scaling.units)):
+        if (self.point_estimates or self.links) and any(map(np.ptp, self.scaling.units)):
             prior = prior.with_free_offsets()
         return prior.ridge(self.noise, self.rows.prior, self.point_estimates)
 

@@ -56,6 +56,7 @@ def find_core(
         share = fit.residual_dof_share + fit.rank**2 / n_cells  # a change of basis takes no cells
         # With too few cells, directions pass for noise. Only a larger core can show that.
         is_clearer = fit.noise < CLEARER * noise and noise > MIN_RESIDUAL**2
+        is_clearer &= share >= min(best_share, AMPLE_SHARE)  # or spare directions fitted the noise
         is_safer = best_share < min(share, AMPLE_SHARE) and CLEARER * fit.noise < max(
             noise, MIN_RESIDUAL**2
         )
