@@ -9,7 +9,7 @@ from ..._inputs.positions import Positions
 from ..._kernels.blocks import Blocks, RawBlock
 from ..._kernels.cells import Cells, stack
 from ..._lowrank import Rows, baseline
-from ..._models.mixture.selection import dense
+from ..._models.mixture.selection import chosen_rows, dense
 from ..._solver import HeldOut
 from ..common.limits import VALUES_PER_SLICE
 from .holdout import hidden_cells
@@ -115,9 +115,4 @@ def tenfold_misses(blocks: Blocks[RawBlock], predictor: Predictor) -> pd.Series:
 def _sample(blocks: Blocks[RawBlock], size: int) -> tuple[np.ndarray, Cells]:
     n_rows, rng = blocks.shape[0], np.random.default_rng(0)
     chosen = np.sort(rng.choice(n_rows, np.clip(size, 1, n_rows), replace=False))
-    return chosen, stack(blocks.collect(_take, chosen))
-
-
-def _take(block: RawBlock, rows: np.ndarray) -> Cells:
-    inside = (rows >= block.span.start) & (rows < block.span.stop)
-    return block.cells.take(rows[inside] - block.first_row)
+    return chosen, stack(blocks.collect(chosen_rows, chosen))

@@ -9,6 +9,7 @@ from ..._inputs.warn import warn
 from ..._inputs.wide import Table
 from ..._kernels.blocks import Blocks, RawBlock
 from ..._lowrank import Model, Rows
+from ..._models.mixture.selection import dense
 from ..._solver import Solution, Stop
 from ..common.time_order import warn_if_interpolation_wins
 from .checks import tenfold_misses, trusted_share
@@ -59,9 +60,7 @@ def warn_of_fit(solution: Solution, name: str, alpha: float) -> None:
 
 def warn_of_time_order(table: Table, predictor: Predictor, name: str) -> None:
     def numbers(rows: np.ndarray) -> np.ndarray:
-        cells, dense = table.cells.take(rows), np.full((len(rows), table.cells.n_columns), np.nan)
-        dense[cells.cell_rows(), cells.indices] = cells.values
-        return dense
+        return dense(table.cells.take(rows))
 
     def filled(rows: np.ndarray, hidden: np.ndarray) -> np.ndarray:
         return completed(predictor, cells_of_numbers(np.where(hidden, np.nan, numbers(rows))))

@@ -136,6 +136,11 @@ def _count_rows(block: RawBlock) -> tuple[int]:
     return (int(np.count_nonzero(block.cells.counts)),)
 
 
-def _dense_rows(block: RawBlock, chosen: np.ndarray) -> np.ndarray:
+def chosen_rows(block: RawBlock, chosen: np.ndarray) -> Cells:
+    """Those of these rows of the whole matrix that the block holds."""
     own = chosen[(chosen >= block.span.start) & (chosen < block.span.stop)] - block.first_row
-    return dense(block.cells.take(own))
+    return block.cells.take(own)
+
+
+def _dense_rows(block: RawBlock, chosen: np.ndarray) -> np.ndarray:
+    return dense(chosen_rows(block, chosen))
