@@ -4,8 +4,9 @@ import copy
 import datetime
 import io
 import pickle
+from collections import ChainMap
+from dataclasses import make_dataclass
 from pathlib import Path
-from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -19,8 +20,7 @@ from sklearn import config_context
 import skcomplete
 from skcomplete import PartialMatrixCompleter, RatingRegressor, RegularMatrixCompleter
 from skcomplete._estimators.common.storage import schema
-from skcomplete._estimators.common.storage.codecs import Field
-from skcomplete._estimators.common.storage.codecs import record as record_codec
+from skcomplete._estimators.common.storage.codecs import codec_of
 from skcomplete._estimators.common.storage.labels import labels_from_state, labels_to_state
 from skcomplete._estimators.common.storage.migrations import migrate
 from tests.stored_models.make import make_records, predict
@@ -67,6 +67,8 @@ def keys(state):
     """Return the nesting of a state's keys, without the values."""
     if isinstance(state, Unopened):
         return keys(state.state)
+    if isinstance(state, list) and (records := [own for own in state if isinstance(own, dict)]):
+        return keys(dict(ChainMap(*records)))
     return {key: keys(value) for key, value in state.items()} if isinstance(state, dict) else None
 
 
@@ -171,16 +173,13 @@ def test_all_that_a_fit_learns_goes_through_the_schema(records, name):
     assert_equal(theirs.__getstate__(), ours.__getstate__())
 
 
-def test_a_field_can_be_renamed_added_or_dropped_without_a_migration():
-    old = record_codec(SimpleNamespace, tail=Field("dof"), unused=Field("unused"))
-    stored = old.store(SimpleNamespace(tail=4, unused=0))
-    new = record_codec(
-        SimpleNamespace,
-        student_dof=Field("dof"),
-        flag=Field("flag", default=True),
-        twice=Field("twice", default=lambda record: 2 * record["dof"]),
-    )
-    assert new.load(stored) == SimpleNamespace(student_dof=4, flag=True, twice=8)
+def test_a_field_can_be_renamed_added_or_dropped_without_a_migration(monkeypatch):
+    Old = make_dataclass("Old", ["dof", "unused"])
+    New = make_dataclass("New", ["student_dof", "twice", ("flag", bool, True)])
+    monkeypatch.setitem(schema.KEYS, New, {"student_dof": "dof"})
+    monkeypatch.setitem(schema.OLDER, New, {"twice": lambda record: 2 * record["dof"]})
+    new = codec_of(New)
+    assert new.load(codec_of(Old).store(Old(4, 0))) == New(4, 8, True)
     with pytest.raises(ValueError, match="damaged: it has no entry 'dof'"):
         new.load({})
 

@@ -1,4 +1,4 @@
-"""What each kind of estimator learns. `storage/schema.py` says how these are stored."""
+"""What each kind of estimator learns. These fields are stored: see `storage/schema.py`."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -40,13 +40,14 @@ class CompleterFit:
     row_factors: np.ndarray
     row_support: np.ndarray
     n_sweeps: int
-    history: list[dict[str, Any]]
-    held_out_error: float
-    baseline_error: float
-    fallback_errors: dict[str, tuple[float, float]]  # those two, under other values of `untrusted`
+    history: list[dict[str, Any]]  # The keys of its entries are public.
+    held_out_error: float = np.nan
+    baseline_error: float = np.nan
+    # Those two, under other values of `untrusted`.
+    fallback_errors: dict[str, tuple[float, float]] = field(default_factory=dict)
     # Formats 1 to 3 have neither of these.
-    row_offsets: np.ndarray | None  # in the solver's units
-    axes: Axes | None  # of the scores
+    row_offsets: np.ndarray | None = None  # in the solver's units
+    axes: Axes | None = None  # of the scores
 
 
 @dataclass(frozen=True)
@@ -152,11 +153,11 @@ class TableFit:
     labels: pd.Index | None
     codecs: tuple[ColumnCodec, ...]
     max_indicated: int  # A column of more levels has no indicators.
-    groupings: tuple[Grouping, ...]
-    seen: np.ndarray  # the rows' fingerprints, sorted, if there are groupings
+    groupings: tuple[Grouping, ...] = ()
+    seen: np.ndarray = field(default_factory=_nothing)  # with groupings: sorted rows' fingerprints
     # The next four count the columns that are filled.
-    had_gaps: np.ndarray
-    unbounded: tuple[int, ...]
+    had_gaps: np.ndarray = field(default_factory=_nothing)
+    unbounded: tuple[int, ...] = ()
     in_relations: np.ndarray = field(default_factory=_nothing)  # exact ones
     lowest: np.ndarray = field(default_factory=_nothing)  # -inf for levels, and without bounds
     # The next two describe the matrix.

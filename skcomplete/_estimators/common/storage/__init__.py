@@ -3,7 +3,10 @@
 Start reading at ``schema.py``.
 """
 
+from ..records import CompleterFit, RatingsFit, SeriesFit, TableFit
+from .codecs import codec_of
 from .pickling import StoredEstimator, public
-from .schema import COMPLETER, RATINGS, SERIES, TABLE
+
+COMPLETER, RATINGS, SERIES, TABLE = map(codec_of, (CompleterFit, RatingsFit, SeriesFit, TableFit))
 
 __all__ = ["COMPLETER", "RATINGS", "SERIES", "TABLE", "StoredEstimator", "public"]

@@ -1,75 +1,79 @@
-"""Turn records into builtins and NumPy arrays, and back, by a table of their fields."""
+"""Turn records into builtins and NumPy arrays, and back, by the annotations of their fields."""
 
+import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import is_dataclass
+from types import NoneType, UnionType
+from typing import Any, NamedTuple, get_args, get_origin
 
 import numpy as np
+import pandas as pd
 
-Stored = dict[str, Any]
+from .labels import labels_from_state, labels_to_state
+from .schema import KEYS, OLDER, TYPES, Stored
 
 
 class Codec(NamedTuple):
-    """How one value is stored and loaded. Neither function is called on None."""
+    """How one value is stored and loaded."""
 
     store: Callable[[Any], Any]
     load: Callable[[Any], Any]
 
 
-def _plain(value: Any) -> Any:
-    """A plain view, where joblib hands back a memory map."""
-    return np.asarray(value) if isinstance(value, np.ndarray) else value
+PLAIN = Codec(lambda value: value, lambda stored: stored)
 
 
-PLAIN, ARRAY = Codec(_plain, _plain), Codec(np.asarray, np.asarray)
-
-_REQUIRED = object()
-
-
-class Field(NamedTuple):
-    """One entry of a stored record.
-
-    A file without the `key` gets the `default`: a value, or a function of the stored record.
-    """
-
-    key: str
-    codec: Codec = PLAIN
-    default: Any = _REQUIRED
-
-    def store(self, value: Any) -> Any:
-        return None if value is None else self.codec.store(value)
-
-    def load(self, record: Stored) -> Any:
-        if self.key in record:
-            return None if record[self.key] is None else self.codec.load(record[self.key])
-        if self.default is _REQUIRED:
-            raise ValueError(f"The stored model is damaged: it has no entry {self.key!r}.")
-        return self.default(record) if callable(self.default) else self.default
+def codec_of(kind: Any) -> Codec:
+    """Builtins stay as they are, and so does an estimator, which stores itself."""
+    members = [member for member in get_args(kind) if member not in (NoneType, ...)]
+    if kind is np.ndarray:  # A plain view, where joblib hands back a memory map.
+        return _or_none(Codec(np.asarray, np.asarray))
+    if kind is pd.Index:
+        return _or_none(Codec(labels_to_state, labels_from_state))
+    if is_dataclass(kind) or hasattr(kind, "_fields"):
+        return _or_none(_record(kind))
+    if all(codec_of(member) is PLAIN for member in members):
+        return PLAIN
+    if get_origin(kind) is UnionType:
+        return _or_none(_one_of(members)) if len(members) > 1 else codec_of(*members)
+    if get_origin(kind) is not tuple or len(members) > 1:
+        raise TypeError(f"The stored format has no way to hold a {kind}.")
+    store, load = codec_of(*members)
+    return Codec(lambda values: list(map(store, values)), lambda stored: tuple(map(load, stored)))
 
 
-def sequence(codec: Codec) -> Codec:
-    """Store a tuple of values of one kind, or None."""
+def _or_none(codec: Codec) -> Codec:
     return Codec(
-        lambda values: [None if value is None else codec.store(value) for value in values],
-        lambda stored: tuple(None if value is None else codec.load(value) for value in stored),
+        lambda value: None if value is None else codec.store(value),
+        lambda stored: None if stored is None else codec.load(stored),
     )
 
 
-def one_of(**choices: tuple[type, Codec]) -> Codec:
-    """Store a record of any of several classes, with the keyword that names it under "type"."""
-    names = {cls: name for name, (cls, _) in choices.items()}
+def _one_of(kinds: list[type]) -> Codec:
+    codecs = {TYPES[kind]: _record(kind) for kind in kinds}
     return Codec(
-        lambda value: {"type": (name := names[type(value)]), **choices[name][1].store(value)},
-        lambda stored: choices[stored["type"]][1].load(stored),
+        lambda value: {"type": (name := TYPES[type(value)]), **codecs[name].store(value)},
+        lambda stored: codecs[stored["type"]].load(stored),
     )
 
 
-def record(build: Callable[..., Any], alike: str = "", /, **others: Field) -> Codec:
-    """Store some attributes, which `build` takes to make the object again.
+def _record(kind: Any) -> Codec:
+    fields, older = inspect.signature(kind).parameters, OLDER.get(kind, {})
+    keys = {name: name for name in fields} | KEYS.get(kind, {})
+    codecs = {name: codec_of(field.annotation) for name, field in fields.items()}
 
-    The words of `alike` are arrays or builtins, stored under their own names.
-    """
-    fields = {name: Field(name) for name in alike.split()} | others
-    return Codec(
-        lambda value: {f.key: f.store(getattr(value, name)) for name, f in fields.items()},
-        lambda stored: build(**{name: field.load(stored) for name, field in fields.items()}),
-    )
+    def store(record: Any) -> Stored:
+        return {key: codecs[name].store(getattr(record, name)) for name, key in keys.items()}
+
+    def load(stored: Stored) -> Any:
+        found = {}
+        for name, key in keys.items():
+            if key in stored:
+                found[name] = codecs[name].load(stored[key])
+            elif name in older:
+                found[name] = older[name](stored) if callable(older[name]) else older[name]
+            elif fields[name].default is inspect.Parameter.empty:
+                raise ValueError(f"The stored model is damaged: it has no entry {key!r}.")
+        return kind(**found)
+
+    return Codec(store, load)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .codecs import Stored
+from .schema import Stored
 
 
 def migrate(state: Stored, target: int) -> Stored:

@@ -8,8 +8,9 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator
 
 from . import schema
-from .codecs import Codec, Stored
+from .codecs import Codec
 from .migrations import migrate
+from .schema import Stored
 
 Fit = TypeVar("Fit")
 Class = TypeVar("Class", bound=type)
