@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -11,26 +11,15 @@ from scipy import sparse
 from .._inputs.dense import require_two_dimensions
 from .._inputs.numbers import float_dtype
 from .._inputs.positions import Positions, read_positions
-from .._inputs.wide import read_table, warn_if_zeros_mean_missing
+from .._inputs.wide import count_zeros, read_table, warn_if_zeros_mean_missing
 from .._kernels.blocks import LocalBlocks
-from .._kernels.cells import Cells
+from .._kernels.cells import Cells, stack
 from .blocks import DaskBlocks, partition_bounds
 from .row_order import warn_if_shuffled
 from .tasks import Held, Runner, cut_rows, share, task
 
-
-class Chunk(NamedTuple):
-    """The observed cells of one block of the input."""
-
-    cells: Cells
-    is_sparse: bool
-
-
-class Counts(NamedTuple):
-    """The cells in each row of a chunk, and its zeros that may have been meant as gaps."""
-
-    by_row: np.ndarray
-    n_zeros: int
+# The observed cells of one block of the input, and its zeros that may have been meant as gaps.
+Chunk = Held[tuple[Cells, int]]
 
 
 def by_rows(X: Any) -> da.Array:
@@ -92,38 +81,30 @@ def map_cells(method: Callable, X: da.Array, cells: Any, n_lines: int) -> da.Arr
         for block, start, group in zip(X.to_delayed().ravel(), starts, groups, strict=False)
         if len(group)
     ]
-    shape = n_lines, len(rows)
-    return da.from_delayed(task(_restore_order, order, shape, dtype, *parts), shape, dtype)
+    lines = task(_restore_order, order, np.empty((n_lines, 0), dtype), *parts)
+    return da.from_delayed(lines, (n_lines, len(rows)), dtype)
 
 
 def _with_known_chunks(X: da.Array) -> da.Array:
     return X.copy().compute_chunk_sizes() if np.isnan(X.shape).any() else X
 
 
-def _read_chunk(block: Any, first_row: int) -> Held[Chunk]:
-    return Held(Chunk(read_table(block, first_row).cells, sparse.issparse(block)))
+def _read_chunk(block: Any, first_row: int) -> Chunk:
+    table = read_table(block, first_row)
+    return Held((table.cells, 0 if sparse.issparse(block) else count_zeros(table)[0]))
 
 
-def _count(chunk: Held[Chunk]) -> Counts:
-    cells, is_sparse = chunk.value
-    n_zeros = 0 if is_sparse else cells.size - int(np.count_nonzero(cells.values))
-    return Counts(cells.counts, n_zeros)
+def _count(chunk: Chunk) -> tuple[np.ndarray, int]:
+    cells, n_zeros = chunk.value
+    return cells.counts, n_zeros
 
 
-def _cut(chunk: Held[Chunk], start: int, stop: int) -> Held[Cells]:
-    cells = chunk.value.cells
-    return Held(cells if stop - start == cells.n_rows else cells.take(np.arange(start, stop)))
+def _cut(chunk: Chunk, start: int, stop: int) -> Held[Cells]:
+    return Held(chunk.value[0].span(slice(start, stop)))
 
 
 def _stack(first_row: int, *pieces: Held[Cells]) -> Held[LocalBlocks]:
-    parts = [piece.value for piece in pieces]
-    cells = Cells(
-        np.cumsum(np.concatenate([[0], *(part.counts for part in parts)])),
-        np.concatenate([part.indices for part in parts]),
-        np.concatenate([part.values for part in parts]),
-        parts[0].n_columns,
-    )
-    return Held(LocalBlocks.from_cells(cells, first_row))
+    return Held(LocalBlocks.from_cells(stack([piece.value for piece in pieces]), first_row))
 
 
 def _apply(
@@ -134,10 +115,5 @@ def _apply(
     return result.astype(dtype, copy=False)
 
 
-def _restore_order(
-    order: np.ndarray, shape: tuple[int, int], dtype: Any, *parts: np.ndarray
-) -> np.ndarray:
-    result = np.empty(shape, dtype)
-    if parts:
-        result[:, order] = np.hstack(parts)
-    return result
+def _restore_order(order: np.ndarray, *parts: np.ndarray) -> np.ndarray:
+    return np.hstack(parts)[:, np.argsort(order)]

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from operator import getitem
+from typing import Any
 
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from dask.delayed import Delayed
 
-from .._inputs import long
-from .._inputs.ids import UNKNOWN, IdIndex, join_labels, read_ids
-from .._inputs.layout import FIRST_TWO, Columns, PairColumns
+from .._inputs import leftovers, long
+from .._inputs.ids import UNKNOWN, IdIndex, Ids, join_labels, read_ids
+from .._inputs.layout import ROLES, Columns, column_names
 from .._inputs.lazy import is_dask
-from .._inputs.pairs import RepeatedPairError, cells_from_pairs
+from .._inputs.numbers import show
+from .._inputs.spellings import warn_of_respellings
 from .._kernels.blocks import LocalBlocks
 from .blocks import DaskBlocks, partition_bounds
 from .row_order import in_order_of, join_rows, map_together, require_same_order, warn_if_shuffled
@@ -22,86 +23,47 @@ from .tasks import Held, Runner, merge_in_tree, share, task
 
 # Takes a table and whether to add standard deviations; returns one line of results, or two.
 Predict = Callable[[Any, Columns, bool], np.ndarray]
-
-
-class Chunk(NamedTuple):
-    """The ratings in one partition of the input, and its number of rows, rated or not."""
-
-    ratings: long.Ratings
-    n_rows: int
-
-
-class Triples(NamedTuple):
-    """Cells of the users-by-items matrix, in any order."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
-    weights: np.ndarray
-
-
-class Indexes(NamedTuple):
-    users: IdIndex
-    items: IdIndex
-
-
-class RatingBlocks(NamedTuple):
-    """The users-by-items matrix on the workers, with the id of each row and column."""
-
-    blocks: DaskBlocks
-    users: pd.Index
-    items: pd.Index
-    log: list[long.Ratings]  # of each partition of the input, if asked for
-
-
-class Tally(NamedTuple):
-    """The sorted ids of some partitions, and the number of ratings of each user."""
-
-    users: pd.Index
-    items: pd.Index
-    counts: np.ndarray
-    n_rows: int
+# Cells of the users-by-items matrix in any order: their rows, columns, values and any weights.
+Piece = tuple[np.ndarray, ...]
+# The sorted users and items of some partitions, and the number of ratings of each user.
+Tally = Held[tuple[pd.Index, pd.Index, np.ndarray]]
 
 
 def shuffle_ratings(
-    table: Any,
-    y: Any,
-    positions: Columns,
-    duplicates: str,
-    n_threads: int | None,
-    log: bool = False,
-) -> RatingBlocks:
-    """Build on the workers the matrix that `read_matrix` builds in memory.
+    table: Any, columns: Columns, y: long.Target, duplicates: str, n_threads: int | None, log: bool
+) -> tuple[DaskBlocks, pd.Index, pd.Index, list[long.Ratings]]:
+    """Build on the workers the matrix that `read_matrix` builds in memory; return it and its ids.
 
-    The client sees only the distinct ids and a count for each user, or with `log` every row.
+    The client sees only the distinct ids and a count for each user. With `log`, it also gets the
+    rows of each partition.
     """
-    runner = Runner(n_threads)
-    chunks = runner.persist(_read(table, y, positions))
+    runner, pairs = Runner(n_threads), _pairs(table, columns)
+    chunks = runner.persist(map_together(_read_chunk, pairs, *_partners(table, y)))
     tallies = merge_in_tree(_merge, [task(_tally, chunk) for chunk in chunks])
-    users, items, counts, n_rows = _merge(*runner.compute(tallies)).value
+    users, items, counts = _merge(*runner.compute(tallies)).value
     if len(users) == 0:
-        raise long.no_ratings_error(n_rows)
-    long.warn_of_doubtful_columns(table, y, positions)
-    long.warn_of_doubtful_ids(users, items, counts)
+        raise long.no_ratings_error(len(pairs))
+    # Without the rows, only the names of the columns and the distinct ids can raise a doubt.
+    for role, ids, name in zip(ROLES, (users, items), column_names(pairs), strict=False):
+        warn_of_respellings(ids, f"{role} ids")
+        if name and name == getattr(y.y, "name", None):
+            leftovers.warn_of_rating_column(role)
+    for position in leftovers.total_names(users):
+        if counts[position] == 1:
+            leftovers.warn_of_total(f"The user {show(users[position])}", "one more user")
 
-    rows = [chunk.value.ratings for chunk in runner.compute(chunks)] if log else []
+    rows = [chunk.value for chunk in runner.compute(chunks)] if log else []
     bounds = partition_bounds(counts, runner.n_slots)
     indexes = task(_index, share([users, items]))
     splits = [task(_split, chunk, indexes, bounds) for chunk in chunks]
     partitions = []
     for number, (start, stop) in enumerate(pairwise(bounds.tolist())):
-        pieces = [task(_piece, split, number) for split in splits]
-        shape = stop - start, len(items)
-        partitions.append(runner.deal(number, _assemble, start, shape, duplicates, *pieces))
+        pieces = [task(getitem, split, number) for split in splits]
+        partitions.append(runner.deal(number, _assemble, start, stop, indexes, duplicates, *pieces))
     partitions = runner.persist(partitions)
     del chunks, splits, pieces  # Lets the workers free each chunk as soon as it is split.
-    try:
-        size = sum(runner.compute([task(_size, partition) for partition in partitions]))
-    except RepeatedPairError as error:
-        row, column = error.args
-        raise long.repeated_pair_error(users[row], items[column]) from None
-    blocks: DaskBlocks = DaskBlocks(runner, partitions, (len(users), len(items)), size)
-    return RatingBlocks(blocks, users, items, rows)
+    size = sum(runner.compute([task(_size, partition) for partition in partitions]))
+    return DaskBlocks(runner, partitions, (len(users), len(items)), size), users, items, rows
 
 
 def map_pairs(predict: Predict, table: Any, positions: Columns, std: bool) -> list[Any]:
@@ -148,13 +110,11 @@ def gather_predictions(
     return [predicted.to_numpy(), *map(paired, columns)]
 
 
-def pairs_of_users(table: Any, positions: PairColumns, users: IdIndex) -> pd.DataFrame:
-    """Bring the pairs of some users to the client."""
+def pairs_of_users(table: Any, positions: Columns, users: IdIndex) -> list[long.Ratings]:
+    """Bring to the client the pairs that some users have in each partition."""
     shared = share(users)
     tasks = [task(_select, part, shared) for part in _pairs(table, positions).to_delayed()]
-    parts = Runner().compute(tasks)
-    columns = (join_labels([pd.Index(part.iloc[:, k]) for part in parts]) for k in range(2))
-    return pd.DataFrame(dict(enumerate(columns)))
+    return [held.value for held in Runner().compute(tasks)]
 
 
 def distinct_rows(table: Any, positions: Columns) -> pd.DataFrame:
@@ -169,12 +129,9 @@ def _distinct(part: pd.DataFrame) -> Held[pd.DataFrame]:
 
 def _join_distinct(*parts: Held[pd.DataFrame]) -> Held[pd.DataFrame]:
     frames = [part.value for part in parts if len(part.value)] or [parts[0].value]
-    return _distinct(pd.concat(frames).astype(_category_columns(frames[0])))
-
-
-def _category_columns(frame: pd.DataFrame) -> dict[Any, str]:
-    """Partitions may know different categories, which pandas would join as plain values."""
-    return {label: "category" for label, dtype in frame.dtypes.items() if dtype == "category"}
+    # Partitions may know different categories, which pandas would join as plain values.
+    categories = dict.fromkeys(frames[0].select_dtypes("category"), "category")
+    return _distinct(pd.concat(frames).astype(categories))
 
 
 def _pairs(table: Any, positions: Columns) -> dd.DataFrame:
@@ -186,55 +143,51 @@ def _pairs(table: Any, positions: Columns) -> dd.DataFrame:
     return table.iloc[:, list(positions)]
 
 
-def _read(table: Any, y: Any, positions: Columns) -> list[Delayed]:
-    if y is long.NoTarget.UNRATED:
-        return [task(_read_chunk, part, y) for part in _pairs(table, positions).to_delayed()]
-    columns = y._asdict() if isinstance(y, long.Weighted) else {"y": y}
-    long.require_target(y := columns["y"])
-    for name, column in columns.items():
+def _partners(table: Any, target: long.Target) -> list[Any]:
+    """Return those of y and the weights that were given, if they can go with the table."""
+    given = {name: column for name, column in target._asdict().items() if column is not None}
+    for name, column in given.items():
         if not is_dask(column):
             raise TypeError(
                 f"X is a Dask collection but {name} is not. Pass both from Dask, or neither."
             )
-    frames = not isinstance(table, da.Array) and not isinstance(y, da.Array)
-    if frames and y.npartitions != table.npartitions:
+    are_frames = isinstance(table, dd.DataFrame) and isinstance(target.y, dd.DataFrame | dd.Series)
+    if are_frames and target.y.npartitions != table.npartitions:
         raise ValueError(
-            f"X has {table.npartitions} partitions but y has {y.npartitions}. Their rows are "
-            "matched partition by partition, so take both from one Dask DataFrame."
+            f"X has {table.npartitions} partitions but y has {target.y.npartitions}. Their rows "
+            "are matched partition by partition, so take both from one Dask DataFrame."
         )
-    return map_together(_read_chunk, _pairs(table, positions), *columns.values())
+    return list(given.values())
 
 
-def _read_chunk(pairs: pd.DataFrame, y: Any, weights: Any = None) -> Held[Chunk]:
-    ratings = long.read_ratings(pairs, tuple(range(pairs.shape[1])), long.weighted(y, weights))
-    return Held(Chunk(ratings, len(pairs)))
+def _read_chunk(pairs: pd.DataFrame, *target: Any) -> Held[long.Ratings]:
+    return Held(long.read_ratings(pairs, tuple(range(pairs.shape[1])), long.Target(*target)))
 
 
 def _keep(*parts: Any) -> Held[list[Any]]:
     return Held(list(parts))
 
 
-def _tally(chunk: Held[Chunk]) -> Held[Tally]:
-    (users, items, *_), n_rows = chunk.value
-    return Held(Tally(users.labels, items.labels, np.bincount(users.codes), n_rows))
+def _tally(chunk: Held[long.Ratings]) -> Tally:
+    users, items, *_ = chunk.value
+    return Held((users.labels, items.labels, np.bincount(users.codes)))
 
 
-def _merge(*tallies: Held[Tally]) -> Held[Tally]:
-    users, items, counts, n_rows = zip(*(tally.value for tally in tallies), strict=True)
+def _merge(*tallies: Tally) -> Tally:
+    users, items, counts = zip(*(tally.value for tally in tallies), strict=True)
     user_ids = read_ids(pd.Series(join_labels(users)), "user")
     item_ids = read_ids(pd.Series(join_labels(items)), "item")
     totals = np.bincount(user_ids.codes, weights=np.concatenate(counts)).astype(np.int64)
-    return Held(Tally(user_ids.labels, item_ids.labels, totals, sum(n_rows)))
+    return Held((user_ids.labels, item_ids.labels, totals))
 
 
-def _index(labels: Held[list[pd.Index]]) -> Held[Indexes]:
-    users, items = labels.value
-    return Held(Indexes(IdIndex(users, "user"), IdIndex(items, "item")))
+def _index(labels: Held[list[pd.Index]]) -> Held[list[IdIndex]]:
+    return Held(list(map(IdIndex, labels.value, ROLES)))
 
 
-def _split(chunk: Held[Chunk], indexes: Held[Indexes], bounds: np.ndarray) -> list[Triples]:
+def _split(chunk: Held[long.Ratings], indexes: Held, bounds: np.ndarray) -> list[Piece]:
     """Return the chunk's cells for each partition, in their first order."""
-    (users, items, values, weights, _), _ = chunk.value
+    users, items, values, weights, _ = chunk.value
     user_index, item_index = indexes.value
     rows, columns = user_index.find(users.labels), item_index.find(items.labels)
     if UNKNOWN in rows or UNKNOWN in columns:
@@ -242,33 +195,18 @@ def _split(chunk: Held[Chunk], indexes: Held[Indexes], bounds: np.ndarray) -> li
     homes = np.searchsorted(bounds, rows, side="right") - 1
     homes = homes.astype(np.min_scalar_type(len(bounds)))[users.codes]  # Small keys sort by radix.
     ends = np.cumsum(np.bincount(homes, minlength=len(bounds) - 1))
-    return [
-        Triples(
-            rows[users.codes[part]],
-            columns[items.codes[part]],
-            values[part],
-            weights[part] if len(weights) else weights,
-        )
-        for part in np.split(np.argsort(homes, kind="stable"), ends[:-1])
-    ]
+    cells = rows[users.codes], columns[items.codes], values, weights
+    parts = np.split(np.argsort(homes, kind="stable"), ends[:-1])
+    return [tuple(array[part] if len(array) else array for array in cells) for part in parts]
 
 
-def _piece(split: list[Triples], number: int) -> Triples:
-    return split[number]
-
-
-def _assemble(
-    first_row: int, shape: tuple[int, int], duplicates: str, *pieces: Triples
-) -> Held[LocalBlocks]:
-    filled = [piece for piece in pieces if len(piece.rows)]  # An empty one's dtype may differ.
+def _assemble(start: int, stop: int, indexes: Held, duplicates: str, *pieces: Piece) -> Held:
+    filled = [piece for piece in pieces if len(piece[0])]  # An empty one's dtype may differ.
     rows, columns, values, weights = map(np.concatenate, zip(*filled, strict=True))
-    rows -= first_row
-    try:
-        cells = cells_from_pairs(rows, columns, values, shape, duplicates, weights)
-    except RepeatedPairError as error:
-        row, column = error.args
-        raise RepeatedPairError(first_row + row, column) from None
-    return Held(LocalBlocks.from_cells(cells, first_row))
+    rows -= start
+    users, items = (index.labels() for index in indexes.value)
+    ratings = long.Ratings(Ids(rows, users[start:stop]), Ids(columns, items), values, weights)
+    return Held(LocalBlocks.from_cells(ratings.to_cells(duplicates), start))
 
 
 def _size(partition: Held[LocalBlocks]) -> int:
@@ -285,6 +223,6 @@ def _replace_pairs(parts: Held[list[Any]], predict: Held[Predict]) -> Held[list[
     return Held([_predict(pairs, predict, ["rating"])["rating"], *columns])
 
 
-def _select(pairs: pd.DataFrame, users: Held[IdIndex]) -> pd.DataFrame:
-    ids = long.read_ratings(pairs, FIRST_TWO).users
-    return pairs[(users.value.find(ids.labels) != UNKNOWN)[ids.codes]]
+def _select(pairs: pd.DataFrame, users: Held[IdIndex]) -> Held[long.Ratings]:
+    ids = _read_chunk(pairs).value.users
+    return _read_chunk(pairs[(users.value.find(ids.labels) != UNKNOWN)[ids.codes]])

@@ -28,6 +28,11 @@ CAUSE = (
     "a Dask shuffle (merge, shuffle, set_index or the like), which orders the rows anew each time "
     "it is computed"
 )
+UNPAIRED = (
+    f"The rows of X cannot be paired with those of y or sample_weight: one comes from {CAUSE}, "
+    "and the other does not share it. Pass columns of one Dask DataFrame, without .values or "
+    "to_dask_array(), or call persist() on that DataFrame first."
+)
 
 
 def warn_if_shuffled(X: Any) -> None:
@@ -42,16 +47,16 @@ def warn_if_shuffled(X: Any) -> None:
 def require_same_order(*collections: Any) -> None:
     """Refuse collections, from Dask or in memory, that do not share all their shuffles."""
     if len(set(map(_shuffles, collections))) > 1:
-        raise _unpaired_error()
+        raise ValueError(UNPAIRED)
 
 
-def in_order_of(index: pd.Index | None, column: Any, *collections: Any) -> Any:
-    """Line a column up with the rows of X, which have this index, where only one is from Dask.
+def in_order_of(index: Any, column: Any, lazy: Any) -> Any:
+    """Line a column up with the rows of X, which have this index, where one of the two was `lazy`.
 
     `dd.from_pandas` sorts by index, so positions may have changed. Labels have not.
     """
-    own = column.index if isinstance(column, pd.Series | pd.DataFrame) else None
-    if index is not None and own is not None and not _are_positions(own, index):
+    own: Any = column.index if isinstance(column, pd.Series | pd.DataFrame) else None
+    if not any(labels is None or isinstance(labels, pd.RangeIndex) for labels in (own, index)):
         if own.equals(index):
             return column
         if len(own) == len(index) and own.isin(index).all():
@@ -61,34 +66,18 @@ def in_order_of(index: pd.Index | None, column: Any, *collections: Any) -> Any:
                     f"labels repeat, and come in another order. {KEEP_ORDER}"
                 )
             return column.loc[index]
-    _warn_if_sorted(*collections)
+    _warn_if_sorted(lazy)
     return column
 
 
-def _are_positions(*indexes: pd.Index) -> bool:
-    return any(isinstance(index, pd.RangeIndex) for index in indexes)
-
-
-def _warn_if_sorted(*collections: Any) -> None:
-    if any(map(_was_sorted, collections)):
+def _warn_if_sorted(collection: Any) -> None:
+    steps = collection.expr.walk() if isinstance(collection, dd.DataFrame | dd.Series) else ()
+    sources = (step for step in steps if type(step).__name__ == "FromPandas")
+    if any(s.sort and not s.operand("frame").index.is_monotonic_increasing for s in sources):
         warn(
             "dd.from_pandas has sorted some of the input by its index, so the rows of X may not "
             f"line up with those of y or sample_weight, which are paired by position. {KEEP_ORDER}"
         )
-
-
-def _was_sorted(collection: Any) -> bool:
-    if not isinstance(collection, dd.DataFrame | dd.Series):
-        return False
-    sources = (part for part in collection.expr.walk() if type(part).__name__ == "FromPandas")
-    return any(s.sort and not s.operand("frame").index.is_monotonic_increasing for s in sources)
-
-
-def _is_from_memory(collection: Any) -> bool:
-    """Whether it is an array that `da.from_array` made, perhaps with later steps."""
-    return isinstance(collection, da.Array) and any(
-        str(name).startswith("array-") for name in collection.dask.layers
-    )
 
 
 def map_together(function: Callable[..., Held], X: dd.DataFrame, *others: Any) -> list[Delayed]:
@@ -96,7 +85,8 @@ def map_together(function: Callable[..., Held], X: dd.DataFrame, *others: Any) -
     if all(not isinstance(o, da.Array) and o.npartitions == X.npartitions for o in others):
         return _map_partitions(function, X, others)
     require_same_order(X, *others)
-    if any(map(_is_from_memory, others)):
+    layers = (name for other in others if isinstance(other, da.Array) for name in other.dask.layers)
+    if any(str(name).startswith("array-") for name in layers):  # `da.from_array` made it.
         _warn_if_sorted(X)
     parts = X.to_delayed()
     lengths = _lengths(X, parts)
@@ -123,16 +113,12 @@ def _map_partitions(function: Callable, X: dd.DataFrame, others: Sequence[Any]) 
             for source in plan.dependencies()
         }
         if len(ways) == 1:
-            return [task(_unbox, box) for box in joint.to_delayed(optimize_graph=optimize)]
-    raise _unpaired_error()
+            return [task(pd.Series.item, box) for box in joint.to_delayed(optimize_graph=optimize)]
+    raise ValueError(UNPAIRED)
 
 
 def _box(*parts: Any, function: Callable) -> pd.Series:
     return pd.Series([function(*parts)], name="box", dtype=object)
-
-
-def _unbox(box: pd.Series) -> Held:
-    return box.item()
 
 
 def _cut_to(lengths: list[int], column: Any) -> list[Delayed]:
@@ -184,11 +170,3 @@ def _shuffles_behind(graph: Mapping, keys: list) -> frozenset[str]:
     needed, _ = cull(dict(graph), list(flatten(keys)))
     names = (key[0] if isinstance(key, tuple) else key for key in needed)
     return frozenset(name for name in map(str, names) if name.startswith(SHUFFLE_KEYS))
-
-
-def _unpaired_error() -> ValueError:
-    return ValueError(
-        f"The rows of X cannot be paired with those of y or sample_weight: one comes from {CAUSE}, "
-        "and the other does not share it. Pass columns of one Dask DataFrame, without .values or "
-        "to_dask_array(), or call persist() on that DataFrame first."
-    )

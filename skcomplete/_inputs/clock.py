@@ -7,7 +7,7 @@ import pandas as pd
 
 from .ids import ZONED, type_name
 from .numbers import read_numbers, show
-from .times import NANOSECONDS, is_time, nanoseconds
+from .times import NANOSECONDS, is_time, ticks
 
 # Beyond so many seconds from 1970, some 127 years, a step is a second. So any date fits in 64 bits,
 # and so does the time between two.
@@ -45,11 +45,9 @@ def read_times(column: pd.Series, where: str) -> Times:
         column = column.astype(column.dtype.categories.dtype)
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
-    first = column.iloc[0]
-    if isinstance(first, str):
+    if isinstance(column.iloc[0], str):
         column = _parsed(column, where)
-        first = column.iloc[0]
-    kind = _kind(first)
+    kind = _kind(column.iloc[0])
     if column.dtype == object:
         strays = np.array([_kind(time) != kind for time in column.tolist()])
         _refuse(column, strays, where, f"is not like the first row's {kind}.")
@@ -58,13 +56,10 @@ def read_times(column: pd.Series, where: str) -> Times:
         if column.dtype.kind in "iu" and column.max() < 2**63:
             return Times(column.to_numpy(np.int64), kind)
         return Times(read_numbers(column, where, advice=HOW_TO_PARSE).astype(float), kind)
-    if isinstance(labels := pd.Index(column), pd.DatetimeIndex | pd.TimedeltaIndex):
-        counts, unit = labels.asi8, NANOSECONDS[labels.unit]
-    else:
-        counts, unit = np.array(nanoseconds(labels), object), 1
-    seconds, rest = counts // (10**9 // unit), counts % (10**9 // unit) * unit
+    (counts, unit), second = ticks(pd.Index(column)), NANOSECONDS["s"]
+    seconds, rest = counts // (second // unit), counts % (second // unit) * unit
     near = np.clip(seconds, -MAX_SECONDS, MAX_SECONDS)
-    steps = near * 10**9 + np.where(abs(seconds) < MAX_SECONDS, rest, seconds - near)
+    steps = near * second + np.where(abs(seconds) < MAX_SECONDS, rest, seconds - near)
     return Times(steps.astype(np.int64), kind)
 
 

@@ -7,11 +7,10 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
-from narwhals.dependencies import get_polars, get_pyarrow, is_into_series, is_polars_dataframe
+from narwhals.dependencies import get_polars, get_pyarrow, is_into_series
+from narwhals.dependencies import is_polars_dataframe as is_polars
 
 from .times import in_pandas_unit
-
-is_polars = is_polars_dataframe
 
 
 def as_frame(X: Any, *, restores_index: bool = True) -> Any:
@@ -27,9 +26,8 @@ def as_frame(X: Any, *, restores_index: bool = True) -> Any:
     saved = X.schema.pandas_metadata if restores_index else None
     index, types = saved["index_columns"] if saved else (), {f.name: str(f.type) for f in X.schema}
     for entry in saved["columns"] if saved else ():  # These outlive a cast, and would undo it.
-        if (name := entry.get("field_name")) not in index and types.get(name) != entry[
-            "pandas_type"
-        ]:
+        name = entry.get("field_name")
+        if name not in index and types.get(name) != entry["pandas_type"]:
             entry["numpy_type"] = "object"
     if not restores_index:
         X = X.select([at for at, name in enumerate(X.column_names) if name[:8] != "__index_"])

@@ -50,9 +50,7 @@ def read_array(X: Any, first_row: int) -> Cells:
 def cells_of_numbers(values: np.ndarray) -> Cells:
     """Return the cells of a numeric array that are not NaN."""
     present = values == values
-    indptr = np.zeros(len(values) + 1, dtype=np.int64)
-    np.cumsum(present.sum(axis=1), out=indptr[1:])
-    n_columns = values.shape[1]
+    indptr, n_columns = np.append(0, np.cumsum(present.sum(axis=1))), values.shape[1]
     indices = np.broadcast_to(np.arange(n_columns, dtype=np.int32), values.shape)[present]
     numbers = values[present].astype(float_dtype(values.dtype), copy=False)
     return Cells(indptr, indices, numbers, n_columns)

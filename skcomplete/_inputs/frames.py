@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._kernels.cells import Cells
 from .containers import column_at
 from .dense import Column, cells_of_columns, cells_of_numbers, observed
 from .memory import require_memory
 from .numbers import IN_A_TABLE, float_dtype, read_numbers, show
+from .pairs import cells_from_pairs
 from .separators import separator_advice
 
 # Enough labels in a message to recognise the mistake.
@@ -72,12 +72,8 @@ def match_columns(cells: Cells, labels: pd.Index, fitted: pd.Index) -> Cells:
             f"The fitted columns are {_list(fitted)}. Drop the unknown ones, give them the "
             "labels and label type used in fit, or fit again." + separator_advice(unknown[:1])
         )
-    table = sparse.csr_array(
-        (cells.values.copy(), places[cells.indices], cells.indptr),
-        shape=(cells.n_rows, len(fitted)),
-    )
-    table.sort_indices()
-    return Cells(table.indptr, table.indices, table.data, len(fitted))
+    shape = cells.n_rows, len(fitted)
+    return cells_from_pairs(cells.cell_rows(), places[cells.indices], cells.values, shape)
 
 
 def _as_objects(labels: pd.Index) -> pd.Index:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .numbers import float_dtype, show
 from .spellings import Spellings
-from .times import DATES, DURATIONS, as_pandas_time, is_time, is_zoned, nanoseconds
+from .times import DATES, DURATIONS, as_pandas_time, is_time, is_zoned, nanoseconds, ticks
 from .warn import warn
 
 # The solver's position for a row or column that it has never seen.
@@ -66,7 +66,11 @@ def read_ids(column: pd.Series, role: str) -> Ids:
     if len(labels):
         _refuse_mixed_types(plain, role)
         _refuse_rounded_floats(plain, codes, column.index, role)
-        _refuse_blanks(plain, codes, column.index, role)
+    if len(labels) and isinstance(plain[0], str):
+        # Empty fields of a file would otherwise all count as one user or item.
+        blank = np.array([not label.strip() for label in plain.tolist()])
+        if blank.any():
+            raise _missing_error(role, column.index[blank[codes].argmax()], "blank text")
     order, place = _sort(plain)
     return Ids(place.astype(np.int32)[codes], labels[order].rename(None))
 
@@ -94,16 +98,12 @@ def _factorize(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
 def _sort(labels: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     """Return where the distinct ids are, in sorted order, and the place of each id among them."""
     if len(labels) and is_time(labels[0]):
-        native = isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex)
-        keys = labels.asi8 if native else np.array(nanoseconds(labels), dtype=object)
-        return np.unique(keys, return_index=True, return_inverse=True)[1:]
+        return np.unique(ticks(labels)[0], return_index=True, return_inverse=True)[1:]
     try:
         order = labels.argsort()
     except (TypeError, NotImplementedError):  # Such ids, enums for one, have no order.
         order = np.arange(len(labels))
-    place = np.empty_like(order)
-    place[order] = np.arange(len(order))
-    return order, place
+    return order, np.argsort(order)
 
 
 def join_labels(parts: Sequence[pd.Index]) -> pd.Index:
@@ -152,8 +152,7 @@ class IdIndex:
         """Return the position of each id, or UNKNOWN."""
         if len(labels):
             self._require_comparable(labels[0])
-        keys = _keys(labels)
-        found = map(self._positions.get, keys, repeat(UNKNOWN))
+        found = map(self._positions.get, _keys(labels), repeat(UNKNOWN))
         positions = np.fromiter(found, dtype=np.int32, count=len(labels))
         if isinstance(self._example, str) and UNKNOWN in positions:
             if self._spellings is None:  # Many models never meet an unknown id.
@@ -184,9 +183,7 @@ class IdIndex:
 
     def _require_comparable(self, label: object) -> None:
         names = type_name(self._example), type_name(label)
-        if _comparable(self._example, label) or (
-            self.zone_may_be_lost and names == ("dates", ZONED)
-        ):
+        if _comparable(*names) or (self.zone_may_be_lost and names == ("dates", ZONED)):
             return
         way = "dt.tz_localize" if set(names) == {"dates", ZONED} else "astype"
         raise ValueError(
@@ -222,9 +219,8 @@ def _type_examples(labels: pd.Index) -> list:
     return list({type_name(label): label for label in examples}.values())
 
 
-def _comparable(one: object, other: object) -> bool:
-    names = {type_name(one), type_name(other)}
-    return len(names) == 1 or names <= NUMERIC
+def _comparable(one: str, other: str) -> bool:
+    return one == other or {one, other} <= NUMERIC
 
 
 def _describe(label: object) -> str:
@@ -239,18 +235,10 @@ def _missing_error(role: str, row: object, found: str) -> ValueError:
     )
 
 
-def _refuse_blanks(labels: pd.Index, codes: np.ndarray, rows: pd.Index, role: str) -> None:
-    """Empty fields of a file would otherwise all count as one user or item."""
-    if isinstance(labels[0], str):
-        blank = np.array([not label.strip() for label in labels.tolist()])
-        if blank.any():
-            raise _missing_error(role, rows[blank[codes].argmax()], "blank text")
-
-
 def _refuse_mixed_types(labels: pd.Index, role: str) -> None:
     first, *others = _type_examples(labels)
     for other in others:
-        if not _comparable(first, other):
+        if not _comparable(type_name(first), type_name(other)):
             raise ValueError(
                 f"The {role} ids mix {_describe(first)} and {_describe(other)}, so one {role} "
                 "could count as two. Give the column one type, for example with astype(str)."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .containers import column_at
 from .lazy import is_dask
-from .leftovers import MIN_ROWS
+from .leftovers import MIN_ROWS, UNNAMED
 from .numbers import show
 from .separators import ANY_SEPARATOR, separator_advice
 from .warn import warn
@@ -26,7 +26,7 @@ class PairColumns(NamedTuple):
     item: int
 
 
-FIRST_TWO = PairColumns(0, 1)
+ROLES = PairColumns._fields
 # Where a table has its user, its item, and any features or its times.
 Columns = tuple[int, ...]
 
@@ -45,23 +45,12 @@ class Layout(NamedTuple):
         """Of the "user" or the "item" column."""
         return self.names[getattr(self.positions, role)] if self.names else None
 
-    def locate(self, table: Any, owner: str) -> PairColumns:
-        """Find the same two columns in another table, which `owner` was given."""
-        return PairColumns(*self._find(self.positions, table, owner))
+    def locate(self, table: Any, owner: str, *others: int) -> Columns:
+        """Find the user, the item and any other columns in a table that `owner` was given.
 
-    def locate_all(self, table: Any, owner: str) -> tuple[int, ...]:
-        """Find the user, the item, the users' features and the items', in this order."""
-        return self._find((*self.positions, *self.user_features, *self.item_features), table, owner)
-
-    def locate_events(self, table: Any, owner: str, *, may_lack_times: bool = False) -> tuple:
-        """Find the user, the item and any time. Only a table of two columns can lack the time."""
-        if self.time is None or (may_lack_times and _width(table) == 2):
-            return self.locate(table, owner)
-        return self._find((*self.positions, self.time), table, owner)
-
-    def _find(self, positions: tuple[int, ...], table: Any, owner: str) -> tuple[int, ...]:
-        """Match by name if both tables have names."""
-        names = column_names(table)
+        They are matched by name if both tables have names.
+        """
+        positions, names = (*self.positions, *others), column_names(table)
         if self.names and any(names) and names != self.names:
             wanted = [name for at in positions if (name := self.names[at]) is not None]
             if len(wanted) == len(positions):
@@ -75,6 +64,18 @@ class Layout(NamedTuple):
                 + separator_advice(_first_texts(table))
             )
         return positions
+
+    def locate_events(self, table: Any, owner: str, *, may_lack_times: bool = False) -> Columns:
+        """Find the user, the item and any time. Only a table of two columns can lack the time."""
+        if self.time is None or (may_lack_times and _width(table) == 2):
+            return self.locate(table, owner)
+        return self.locate(table, owner, self.time)
+
+    def locate_sides(self, table: Any, owner: str) -> tuple[Columns, Columns]:
+        """Find the user followed by the users' features, and the item followed by the items'."""
+        user, item, *features = self.locate(table, owner, *self.user_features, *self.item_features)
+        n_first = len(self.user_features)
+        return (user, *features[:n_first]), (item, *features[n_first:])
 
 
 def choose_layout(table: Any, user_column: Any, item_column: Any) -> Layout:
@@ -96,11 +97,20 @@ def choose_layout(table: Any, user_column: Any, item_column: Any) -> Layout:
     return Layout(PairColumns(user, item), names, width)
 
 
+def warn_of_unnamed_ids(layout: Layout) -> None:
+    """A saved index is the first column, and so the users by default."""
+    for role in ROLES:
+        if (name := layout.name_of(role)) is not None and UNNAMED.fullmatch(name):
+            warn(
+                f"The {role} column of X, {show(name)}, has no header. If it is a saved index, "
+                "read the file with index_col=0, or name the user_column and the item_column."
+            )
+
+
 def warn_of_doubtful_position(layout: Layout, role: str, n_ids: int, n_pairs: int) -> None:
     """A column that was chosen by position, as by default, may not be the one meant."""
-    at, usual = getattr(layout.positions, role), USUAL_NAMES[role]
-    likely = [name for name in layout.names if name and usual.fullmatch(name)]
-    own = layout.name_of(role) or at
+    likely = [name for name in layout.names if name and USUAL_NAMES[role].fullmatch(name)]
+    own = layout.name_of(role) or getattr(layout.positions, role)
     if likely and own not in likely:
         doubt = f"X also has a column {show(likely[0])}"
     elif not likely and layout.width > 2 and n_ids == n_pairs > MIN_ROWS:
@@ -127,11 +137,8 @@ def with_features(layout: Layout, user_features: Any, item_features: Any) -> Lay
     roles: dict[int, str] = dict(zip(layout.positions, ("user_column", "item_column"), strict=True))
     found: dict[str, Any] = {}
     for parameter, given in ("user_features", user_features), ("item_features", item_features):
-        if (
-            isinstance(given, str | Mapping)
-            or getattr(given, "ndim", 1) != 1
-            or not isinstance(given, Iterable | None)
-        ):
+        is_list = isinstance(given, Iterable | None) and not isinstance(given, str | Mapping)
+        if not is_list or getattr(given, "ndim", 1) != 1:
             raise ValueError(
                 f"{parameter} must be a list of X's columns, by name or position; got "
                 f"{type(given).__name__}. Merge a separate table of features into X first."

@@ -50,16 +50,6 @@ def warn_of_unnamed_columns(cells: Cells, index: pd.Index | None, columns: pd.In
         warn(f"The last column of X, {show(columns[-1])}, has no values. {SHIFTED}")
 
 
-def warn_of_unnamed_ids(names: list[str | None], positions: tuple[int, int]) -> None:
-    """A saved index is the first column, and so the users by default."""
-    for at, role in zip(positions, ("user", "item"), strict=True):
-        if names and (name := names[at]) is not None and UNNAMED.fullmatch(name):
-            warn(
-                f"The {role} column of X, {show(name)}, has no header. If it is a saved index, "
-                "read the file with index_col=0, or name the user_column and the item_column."
-            )
-
-
 def warn_of_blank_rows(cells: Cells, index: pd.Index | None) -> None:
     """A row of commas has no label either. Without labels, only a well filled table shows it."""
     empty = cells.counts == 0
@@ -79,7 +69,7 @@ def warn_of_blank_rows(cells: Cells, index: pd.Index | None) -> None:
 
 def warn_of_totals_row(cells: Cells, index: pd.Index | None) -> None:
     """Look at the last row that has values."""
-    row = int(cells.rows_of(np.array([cells.size - 1]))[0])
+    row = int(cells.rows_of(np.array(cells.size - 1)))
     label = row if index is None else index[row]
     if _is_total(label) or (row >= MIN_ROWS and _sums_the_rows_above(cells, row)):
         warn_of_total(f"Row {show(label)} of X", "a row like any other")

@@ -1,7 +1,6 @@
 """Read a long table: one row per rating, with a user column and an item column."""
 
 from collections.abc import Iterator, Mapping
-from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from . import leftovers
 from .clock import Times, read_times
 from .containers import as_frame, as_series, column_at
 from .ids import Ids, read_ids
-from .layout import Columns, column_names
+from .layout import Columns
 from .lazy import is_dask, refuse_lazy_frame
 from .mixed.missing import number_codes
 from .numbers import read_numbers, show
@@ -28,17 +27,14 @@ NOT_A_RATING = (
 )
 
 
-class NoTarget(Enum):
-    """Stands for y where rows are interactions. Each then counts, with NaN as its rating."""
+class Target(NamedTuple):
+    """What is passed beside a table. Without y, every row counts, with NaN as its rating."""
 
-    UNRATED = 0
+    y: Any = None
+    sample_weight: Any = None
 
 
-class Weighted(NamedTuple):
-    """Stands for y where its rows have weights."""
-
-    y: Any
-    sample_weight: Any
+UNRATED = Target()
 
 
 class Ratings(NamedTuple):
@@ -59,15 +55,10 @@ class Ratings(NamedTuple):
             return cells_from_pairs(*triples, shape, duplicates, self.weights)
         except RepeatedPairError as error:
             row, column = error.args
-            raise repeated_pair_error(users.labels[row], items.labels[column]) from None
-
-
-def repeated_pair_error(user: object, item: object) -> ValueError:
-    """Return the error that duplicates="error" asks for."""
-    return ValueError(
-        f"User {show(user)} rated item {show(item)} more than once. "
-        "Drop the duplicates, or pass duplicates='mean' or duplicates='last'."
-    )
+            raise ValueError(
+                f"User {show(users.labels[row])} rated item {show(items.labels[column])} more than "
+                "once. Drop the duplicates, or pass duplicates='mean' or duplicates='last'."
+            ) from None
 
 
 def no_ratings_error(n_rows: int) -> ValueError:
@@ -111,15 +102,8 @@ def as_table(X: Any, name: str = "X") -> Any:
     return X
 
 
-def require_target(y: Any) -> None:
-    """Refuse a call without ratings."""
-    if y is None:
-        raise ValueError("RatingRegressor requires y to be passed, but the target y is None.")
-
-
 def read_target(y: Any, n_rows: int) -> np.ndarray:
     """Read the ratings, with NaN where there is none."""
-    require_target(y)
     y = _as_array(as_frame(y, restores_index=False), "y")
     if not y.shape:
         raise ValueError(f"y must hold a value for each row, such as X['rating'], but is {y}.")
@@ -130,11 +114,6 @@ def read_target(y: Any, n_rows: int) -> np.ndarray:
     if len(y) != n_rows:
         raise ValueError(f"X has {n_rows} rows but y has {len(y)}; each row needs one rating.")
     return read_numbers(y, "y", advice=NOT_A_RATING)
-
-
-def weighted(y: Any, sample_weight: Any) -> Any:
-    """Join y and any weights, for the functions that read a table's rows."""
-    return y if sample_weight is None else Weighted(y, sample_weight)
 
 
 def read_weights(weights: Any, n_rows: int) -> np.ndarray:
@@ -157,23 +136,15 @@ def read_weights(weights: Any, n_rows: int) -> np.ndarray:
     return numbers
 
 
-def read_checked_ratings(table: Any, y: Any, positions: Columns) -> Ratings:
+def read_checked_ratings(table: Any, positions: Columns, target: Target) -> Ratings:
     """Read the rated rows of a whole table, and warn of those that seem to be something else."""
-    ratings = read_ratings(table, positions, y)
+    ratings = read_ratings(table, positions, target)
     if len(ratings.values):
         for ids, role in (ratings.users, "user"), (ratings.items, "item"):
             warn_of_respellings(ids.labels, f"{role} ids")
             leftovers.warn_of_total_ids(ids, ratings.values, role)
             leftovers.warn_if_ids_are_the_ratings(ids, ratings.values, role)
     return ratings
-
-
-def warn_of_doubtful_columns(table: Any, y: Any, positions: Columns) -> None:
-    """Warn if y is named like the user or the item column. This reads no row."""
-    names, y = column_names(table), y.y if isinstance(y, Weighted) else y
-    for position, role in zip(positions[:2], ("user", "item"), strict=True):
-        if names and names[position] and names[position] == getattr(y, "name", None):
-            leftovers.warn_of_rating_column(role)
 
 
 def warn_of_coded_ratings(values: np.ndarray, earlier: tuple[float, ...] = ()) -> None:
@@ -188,27 +159,17 @@ def warn_of_coded_ratings(values: np.ndarray, earlier: tuple[float, ...] = ()) -
             )
 
 
-def warn_of_doubtful_ids(users: pd.Index, items: pd.Index, counts: np.ndarray) -> None:
-    """Warn as far as the distinct ids, and each user's number of ratings, can tell."""
-    warn_of_respellings(users, "user ids")
-    warn_of_respellings(items, "item ids")
-    for position in leftovers.total_names(users):
-        if counts[position] == 1:
-            leftovers.warn_of_total(f"The user {show(users[position])}", "one more user")
-
-
-def read_ratings(table: Any, positions: Columns, y: Any = NoTarget.UNRATED) -> Ratings:
+def read_ratings(table: Any, positions: Columns, target: Target = UNRATED) -> Ratings:
     """Read a table and its ratings, and drop the rows whose rating is missing or weighs nothing.
 
     A third of the `positions` is that of the times.
     """
-    y, given = y if isinstance(y, Weighted) else (y, None)
-    is_unrated = y is NoTarget.UNRATED
-    values = np.full(len(table), np.nan, np.float32) if is_unrated else read_target(y, len(table))
+    y, given = target
+    values = np.full(len(table), np.nan, np.float32) if y is None else read_target(y, len(table))
     users = read_ids(column_at(table, positions[0]), "user")
     items = read_ids(column_at(table, positions[1]), "item")
     times = read_times(column_at(table, positions[2]), "The time column") if positions[2:] else None
-    rated, weights = ~np.isnan(values) | is_unrated, NO_WEIGHTS
+    rated, weights = ~np.isnan(values) | (y is None), NO_WEIGHTS
     if given is not None:
         rated &= (weights := read_weights(given, len(table))) > 0
         weights = weights[rated]

@@ -13,15 +13,13 @@ ALWAYS_AVAILABLE = 2**25
 PROC = Path("/proc")
 CGROUP = Path("/sys/fs/cgroup")
 
-# For each version of cgroups: its folder, the files of the limit and the usage, and the counters of
-# the caches. Not "file" or "cache": they include shared memory and tmpfs, which cannot be dropped.
-VERSION_1 = (
-    "memory",
-    "limit_in_bytes",
-    "usage_in_bytes",
-    ("total_active_file", "total_inactive_file"),
-)
-VERSION_2 = "", "max", "current", ("active_file", "inactive_file", "slab_reclaimable")
+# For each version of cgroups: the counters of the caches. Not "file" or "cache": they include
+# shared memory and tmpfs, which cannot be dropped.
+CACHES_1 = "total_active_file", "total_inactive_file"
+CACHES_2 = "active_file", "inactive_file", "slab_reclaimable"
+# With its folder, and the files of the limit and the usage.
+VERSION_1 = "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", CACHES_1
+VERSION_2 = "", "memory.max", "memory.current", CACHES_2
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -69,13 +67,10 @@ def _cgroups() -> Iterator[tuple[int, int]]:
             continue
         root, limit_file, usage_file, caches = VERSION_1 if controllers else VERSION_2
         for ancestor in (own := Path(group.lstrip("/")), *own.parents):
-            limit, usage, stat = (
-                _read(CGROUP / root / ancestor / f"memory.{name}").strip()
-                for name in (limit_file, usage_file, "stat")
-            )
-            cached = [
-                int(size) for name, size in re.findall(r"(\w+) (\d+)", stat) if name in caches
-            ]
+            folder = CGROUP / root / ancestor
+            limit, usage = _read(folder / limit_file).strip(), _read(folder / usage_file).strip()
+            counters = _read_sizes(folder / "memory.stat")
+            cached = [counters[name] for name in caches if name in counters]
             if limit.isdigit():
                 yield int(limit), int(usage) - sum(cached) if usage.isdigit() and cached else 0
 
@@ -92,8 +87,8 @@ def _resource_limits() -> Iterator[tuple[int, str]]:
 
 
 def _read_sizes(path: Path) -> dict[str, int]:
-    lines = (line.split() for line in _read(path).splitlines() if line.endswith(" kB"))
-    return {words[0].rstrip(":"): int(words[-2]) * 1024 for words in lines}
+    lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", _read(path), re.MULTILINE)
+    return {name: int(size) * (1024 if in_kb else 1) for name, size, in_kb in lines}
 
 
 def _read(path: Path) -> str:

@@ -1,6 +1,8 @@
 """Read one column of any type as floats, with NaN for missing."""
 
+import re
 from collections.abc import Hashable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,14 @@ NOT_A_NUMBER = (
     "If the column holds names or ids, drop it or move it to the index (set_index)."
 )
 IN_A_TABLE = f"{NOT_A_NUMBER} TableImputer takes a table with text and categories as it is."
+
+# Up to here, float64 holds every whole number.
+MAX_EXACT = 2.0**53
+WHOLE = re.compile(r"\s*[+-]?\d+\s*")
+
+
+def is_whole(value: Any) -> bool:
+    return bool(WHOLE.fullmatch(value)) if isinstance(value, str) else isinstance(value, Integral)
 
 
 def float_dtype(dtype: Any) -> np.dtype:

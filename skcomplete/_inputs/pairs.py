@@ -36,8 +36,7 @@ def cells_from_pairs(
     if len(repeats) == 0:
         return cells
     if duplicates == "error":
-        row = np.searchsorted(indptr, repeats[0], side="right") - 1
-        raise RepeatedPairError(int(row), int(indices[repeats[0]]))
+        raise RepeatedPairError(int(cells.rows_of(repeats[0])), int(indices[repeats[0]]))
 
     settled = cells.at(indptr - np.searchsorted(repeats, indptr), starts_run[1:])
     if duplicates == "mean":

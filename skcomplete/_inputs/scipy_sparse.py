@@ -25,37 +25,30 @@ RAW_IDS = (
 
 
 def read_sparse(X: Any) -> Cells:
-    """Read any format. A CSR matrix in canonical form is used as it is, with no copy."""
+    """Read any format. A CSR matrix in canonical form is used as it is, with any NaN in it."""
     require_two_dimensions(X.shape)
     if X.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: X has dtype {X.dtype}.")
-    _require_room(X.shape)
+    what = f"X, of {X.shape[0]:,} rows by {X.shape[1]:,} columns,"
+    if max(X.shape) > MAX_SIDE:
+        raise TooLargeError(f"{what} is past the limit of {MAX_SIDE:,} a side. {RAW_IDS}")
+    require_memory(BYTES_PER_LINE * sum(map(int, X.shape)), what, RAW_IDS)
     if X.format in ("dia", "bsr"):
         X = _without_padding(X)
     if X.format in ("lil", "dok"):
         X = _from_assignments(X)
     if X.format == "coo":
-        return _from_triples(X.row, X.col, X.data, X.shape)
+        return _from_triples(X)
 
     X = X.tocsr()
     # A fresh wrapper, because SciPy's remembered flag is wrong once indices are reassigned.
-    table = sparse.csr_array((X.data, X.indices, X.indptr), shape=X.shape)
-    if table.nnz and not 0 <= table.indices.min() <= table.indices.max() < X.shape[1]:
+    X = sparse.csr_array((X.data, X.indices, X.indptr), shape=X.shape)
+    # Without its sign, a negative index is too large as well.
+    if X.nnz and X.indices.view(f"u{X.indices.itemsize}").max() >= X.shape[1]:
         raise ValueError(f"X has column indices outside its shape {X.shape}.")
-    if not table.has_canonical_format:
-        triples = table.tocoo()
-        return _from_triples(triples.row, triples.col, triples.data, X.shape)
-    values = np.ascontiguousarray(table.data, dtype=float_dtype(X.dtype))
-    cells = Cells(table.indptr, table.indices, values, X.shape[1])
-    missing = np.isnan(values)
-    return cells.keep(~missing) if missing.any() else cells
-
-
-def _require_room(shape: tuple[int, int]) -> None:
-    what = f"X, of {shape[0]:,} rows by {shape[1]:,} columns,"
-    if max(shape) > MAX_SIDE:
-        raise TooLargeError(f"{what} is past the limit of {MAX_SIDE:,} a side. {RAW_IDS}")
-    require_memory(BYTES_PER_LINE * sum(map(int, shape)), what, RAW_IDS)
+    if not X.has_canonical_format:
+        return _from_triples(X.tocoo())
+    return Cells(X.indptr, X.indices, X.data.astype(float_dtype(X.dtype), copy=False), X.shape[1])
 
 
 def _without_padding(X: Any) -> Any:
@@ -82,14 +75,12 @@ def _from_assignments(X: Any) -> Any:
     return triples
 
 
-def _from_triples(
-    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-) -> Cells:
-    values = values.astype(float_dtype(values.dtype), copy=False)
+def _from_triples(X: Any) -> Cells:
+    rows, columns, values = X.row, X.col, X.data.astype(float_dtype(X.dtype), copy=False)
     present = ~np.isnan(values)
     if not present.all():
         rows, columns, values = rows[present], columns[present], values[present]
-    cells = cells_from_pairs(rows, columns, values, shape)
+    cells = cells_from_pairs(rows, columns, values, X.shape)
     if cells.size < len(values):
         warn(
             f"X has {len(values) - cells.size:,} repeated entries, which are averaged here. SciPy "

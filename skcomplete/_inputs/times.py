@@ -55,12 +55,17 @@ def as_pandas_time(label: Any) -> Any:
     return kind(in_pandas_unit(np.array([label]))[0])
 
 
+def ticks(labels: pd.Index) -> tuple[np.ndarray, int]:
+    """Return what `nanoseconds` does as counts of some unit, and the nanoseconds in that."""
+    if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return labels.asi8, NANOSECONDS[labels.unit]
+    return np.array([_nanoseconds(as_pandas_time(label)) for label in labels.tolist()], object), 1
+
+
 def nanoseconds(labels: pd.Index) -> list[int]:
     """Return the length of each duration, or the time since 1970; in UTC if there is a zone."""
-    if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex):
-        factor = NANOSECONDS[labels.unit]
-        return [count * factor for count in labels.asi8.tolist()]
-    return [_nanoseconds(as_pandas_time(label)) for label in labels.tolist()]
+    counts, unit = ticks(labels)
+    return [count * unit for count in counts.tolist()]
 
 
 def _nanoseconds(time: Any) -> int:

@@ -9,11 +9,10 @@ from scipy import sparse
 
 from .._kernels.cells import Cells
 from . import leftovers
-from .containers import as_frame, is_polars
+from .containers import as_frame, column_at, is_polars
 from .dense import read_array
 from .frames import read_frame, require_unique
-from .numbers import infinity_error, show
-from .rounding import warn_if_rounded
+from .numbers import MAX_EXACT, infinity_error, is_whole, show
 from .scipy_sparse import read_sparse
 from .separators import ANY_SEPARATOR, separator_advice
 from .spellings import warn_of_respellings
@@ -27,6 +26,9 @@ class Table:
     cells: Cells
     index: pd.Index | None = None
     columns: pd.Index | None = None
+
+    def name_column(self, position: int) -> str:
+        return f"X, column {show(position if self.columns is None else self.columns[position])}"
 
 
 def read_table(X: Any, first_row: int = 0) -> Table:
@@ -46,8 +48,12 @@ def read_table(X: Any, first_row: int = 0) -> Table:
             warn(f"X has no columns.{advice}")
     else:
         table = Table(read_array(X, first_row))
-    _require_finite(table, first_row)
-    warn_if_rounded(X, table.cells, table.columns)
+    # One pass, which allocates nothing, rules out NaN, infinity and any value that was rounded.
+    if not np.einsum("i,i", values := table.cells.values, values) < MAX_EXACT**2:
+        if (missing := np.isnan(values)).any():
+            table.cells = table.cells.keep(~missing)
+        _require_finite(table, first_row)
+        _warn_if_rounded(X, table)
     return table
 
 
@@ -86,14 +92,32 @@ def warn_if_zeros_mean_missing(shape: tuple[int, int], n_cells: int, n_zeros: in
 
 
 def _require_finite(table: Table, first_row: int) -> None:
-    cells = table.cells
-    finite = np.isfinite(cells.values)
-    if finite.all():
+    if (infinite := np.isinf(table.cells.values)).any():
+        cell = np.flatnonzero(infinite)[0]
+        row, where = table.cells.rows_of(cell), table.name_column(table.cells.indices[cell])
+        raise infinity_error(where, first_row + row if table.index is None else table.index[row])
+
+
+def _warn_if_rounded(X: Any, table: Table) -> None:
+    """Whole numbers, such as long ids, may have become other numbers when read as floats."""
+    large = table.cells.pick(np.flatnonzero(np.abs(table.cells.values) >= MAX_EXACT))
+    if large.size == 0 or large.values.dtype != np.float64:
         return
-    cell = finite.argmin()
-    row = np.searchsorted(cells.indptr, cell, side="right") - 1
-    column = cells.indices[cell]
-    raise infinity_error(
-        f"X, column {show(column if table.columns is None else table.columns[column])}",
-        first_row + row if table.index is None else table.index[row],
-    )
+    if sparse.issparse(X):
+        X = sparse.csc_array(X)
+    elif not hasattr(X, "columns"):
+        X = np.asarray(X, object if isinstance(X, list | tuple) else None)
+    rows = large.cell_rows()
+    for at in np.unique(large.indices).tolist():
+        column = X[:, [at]].toarray()[:, 0] if sparse.issparse(X) else column_at(X, at)
+        if column.dtype.kind == "f":
+            continue
+        own = large.indices == at
+        for given, read in zip(column.take(rows[own]).tolist(), large.values[own], strict=True):
+            if is_whole(given) and int(given) != int(read):
+                warn(
+                    f"{table.name_column(at)}, holds {show(given)}, which float64 rounds to "
+                    f"{int(read)}, and so do the results. If the column holds ids, move it to the "
+                    "index, or use TableImputer."
+                )
+                return

@@ -40,6 +40,23 @@ def model():
 
 
 @pytest.mark.parametrize("array", ARRAYS.values(), ids=ARRAYS)
+def test_any_chunking_gives_the_workers_the_same_cells(array):
+    parts = hold_array(array(), None).collect(
+        lambda b: (b.first_row + b.cells.cell_rows(), b.cells)
+    )
+    rows, columns = np.nonzero(~np.isnan(X))
+    np.testing.assert_array_equal(np.hstack([own for own, _ in parts]), rows)
+    np.testing.assert_array_equal(np.hstack([cells.indices for _, cells in parts]), columns)
+    np.testing.assert_array_equal(np.hstack([cells.values for _, cells in parts]), X[rows, columns])
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        pytest.param(a, id=n, marks=() if n == "sparse" else pytest.mark.slow)
+        for n, a in ARRAYS.items()
+    ],
+)
 def test_any_chunking_recovers_the_matrix(array):
     fitted = RegularMatrixCompleter(random_state=0).fit(array())
     assert fitted.row_factors_.shape == (90, 2)

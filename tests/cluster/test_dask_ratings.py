@@ -14,6 +14,7 @@ from skcomplete import RatingRegressor
 from skcomplete._dask import blocks
 from skcomplete._dask.ratings import shuffle_ratings
 from skcomplete._estimators.ratings.fitting import read_matrix
+from skcomplete._inputs.long import Target
 from tests.ratings.tables import PAIR, fit, make_ratings, rmse
 
 TRAIN, UNSEEN = (table.reset_index(drop=True) for table in make_ratings())
@@ -29,9 +30,10 @@ def model():
 
 
 def assert_same_matrix(table, duplicates="mean"):
-    held, *ids, _ = shuffle_ratings(table, table["rating"], (0, 1), duplicates, None)
+    held, *ids, _ = shuffle_ratings(table, (0, 1), Target(table["rating"]), duplicates, None, False)
     whole = pd.concat([part.compute() for part in table.partitions])
-    *expected_ids, cells = read_matrix(whole, whole.rating, (0, 1), duplicates, None)[:3]
+    matrix = read_matrix(whole, (0, 1), Target(whole.rating), duplicates, None, False)
+    *expected_ids, cells = matrix[:3]
     assert [labels.tolist() for labels in ids] == [labels.tolist() for labels in expected_ids]
     assert (held.shape, held.size) == ((cells.n_rows, cells.n_columns), cells.size)
     parts = held.collect(lambda block: block.cells)

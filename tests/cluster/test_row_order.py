@@ -1,5 +1,8 @@
 """X, y and weights stay paired through Dask's shuffles, or are refused."""
 
+from contextlib import ExitStack
+from itertools import product
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -9,6 +12,7 @@ from distributed import Client
 
 from skcomplete import RatingRegressor, RegularMatrixCompleter
 from skcomplete._dask.ratings import shuffle_ratings
+from skcomplete._inputs.long import Target
 from tests.ratings.tables import PAIR, fit, make_ratings
 
 TRAIN = make_ratings()[0].reset_index(drop=True).eval("weight = rating ** 2")
@@ -22,18 +26,22 @@ SHUFFLES = {
 }
 
 
-@pytest.fixture(scope="module", params=["on disk", "between workers"])
-def scheduler(request):
-    if request.param == "on disk":
-        yield
-        return
-    with Client(n_workers=2, threads_per_worker=1, processes=False, **PRIVATE):
-        yield
+QUICK = ("merge", "on disk"), ("set_index", "between workers")
+WAYS = [
+    pytest.param(way, id=" ".join(way), marks=() if way in QUICK else pytest.mark.slow)
+    for way in product(SHUFFLES, ["on disk", "between workers"])
+]
 
 
-@pytest.fixture(params=SHUFFLES)
-def shuffled(request, scheduler):
-    return SHUFFLES[request.param](dd.from_pandas(TRAIN, npartitions=4))
+@pytest.fixture(scope="module", params=WAYS)
+def shuffled(request):
+    name, scheduler = request.param
+    with ExitStack() as stack:
+        if scheduler == "between workers":
+            stack.enter_context(
+                Client(n_workers=2, threads_per_worker=1, processes=False, **PRIVATE)
+            )
+        yield SHUFFLES[name](dd.from_pandas(TRAIN, npartitions=4))
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +50,7 @@ def model():
 
 
 def assert_paired(X, y):
-    blocks = shuffle_ratings(X, y, (0, 1), "error", None).blocks
+    blocks = shuffle_ratings(X, (0, 1), Target(y), "error", None, False)[0]
     values = np.concatenate(blocks.collect(lambda block: block.cells.values))
     np.testing.assert_array_equal(values, TRAIN.sort_values(PAIR).rating)
 
@@ -134,13 +142,16 @@ def test_a_partner_in_memory_is_paired_by_its_labels(model, sort):
     assert model.score(X, lazy["rating"], lazy["weight"]) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_rows_that_dask_sorted_are_not_paired_by_position_in_silence(model):
     lazy, y = dd.from_pandas(MIXED_UP, 2), MIXED_UP["rating"]
     for unlabelled in y.to_numpy(), y.reset_index(drop=True), da.from_array(y.to_numpy()):
         with pytest.warns(UserWarning, match="from_pandas has sorted"):
             model.score(lazy, unlabelled)
     with pytest.warns(UserWarning, match="from_pandas has sorted"):
-        RatingRegressor().fit(lazy, da.from_array(y.to_numpy()))
+        RatingRegressor(RegularMatrixCompleter(rank=1, max_iter=1)).fit(
+            lazy, da.from_array(y.to_numpy())
+        )
     repeated = MIXED_UP.set_axis(MIXED_UP.index // 2)
     with pytest.raises(ValueError, match="labels repeat"):
         model.score(dd.from_pandas(repeated, 2), repeated["rating"])

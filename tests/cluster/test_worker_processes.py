@@ -14,6 +14,7 @@ from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
 from skcomplete._dask.blocks import DaskBlocks
 from skcomplete._dask.ratings import shuffle_ratings
 from skcomplete._estimators.completers import fitting
+from skcomplete._inputs.long import Target
 from skcomplete.datasets import make_low_rank_observations
 from tests.ratings.tables import fit, make_ratings, rmse
 
@@ -27,10 +28,16 @@ def client():
         yield client
 
 
-@pytest.fixture
-def ratings(tmp_path):
-    dd.from_pandas(TRAIN.astype({"user": str}), npartitions=5).to_parquet(tmp_path)
-    return dd.read_parquet(tmp_path)
+@pytest.fixture(scope="module")
+def ratings(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ratings")
+    dd.from_pandas(TRAIN.astype({"user": str}), npartitions=5).to_parquet(folder)
+    return dd.read_parquet(folder)
+
+
+@pytest.fixture(scope="module")
+def fitted(ratings):
+    return fit(ratings)
 
 
 def after_each_sweep(monkeypatch, action):
@@ -42,16 +49,15 @@ def after_each_sweep(monkeypatch, action):
     monkeypatch.setattr(fitting, "solve", watched)
 
 
-def test_the_error_is_that_of_the_local_fit(ratings):
+def test_the_error_is_that_of_the_local_fit(ratings, fitted):
     unseen = UNSEEN.astype({"user": str})
-    fitted = fit(ratings)
     assert rmse(fitted, unseen) == pytest.approx(rmse(fit(ratings.compute()), unseen), abs=0.002)
     predicted = fitted.predict(dd.from_pandas(unseen, npartitions=3))
     np.testing.assert_allclose(predicted.compute(), fitted.predict(unseen))
 
 
 def test_each_worker_keeps_its_own_ratings_from_sweep_to_sweep(ratings):
-    blocks, *_ = shuffle_ratings(ratings, ratings["rating"], (0, 1), "mean", None)
+    blocks, *_ = shuffle_ratings(ratings, (0, 1), Target(ratings["rating"]), "mean", None, False)
     homes = blocks.collect(lambda block: os.getpid())
     assert len(set(homes)) == 2
     for _ in range(30):
@@ -136,9 +142,11 @@ def test_a_bad_array_gives_the_same_error_as_in_memory(X):
     assert message(fit_array, da.from_array(np.array(X), (1, -1))) == message(fit_array, X)
 
 
-def test_killing_a_worker_in_mid_fit_does_not_change_the_answer(client, ratings, monkeypatch):
+def test_killing_a_worker_in_mid_fit_does_not_change_the_answer(
+    client, ratings, fitted, monkeypatch
+):
     unseen = UNSEEN.astype({"user": str})
-    expected = fit(ratings).predict(unseen, return_std=True)
+    expected = fitted.predict(unseen, return_std=True)
     victim = psutil.Process(min(client.run(os.getpid).values()))
     sweeps = []
 

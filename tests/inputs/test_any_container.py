@@ -104,11 +104,16 @@ def test_set_output_changes_no_cell(seed, route, container):
         assert cells(filled, label) == cells(expected, label), label
 
 
+@cache
+def completed(seed, kind):
+    frame = table_of(seed).select(NUMBERS).to_pandas()
+    return kind(1, random_state=0).fit_transform(frame).to_numpy()
+
+
 @EACH_ROUTE
 @pytest.mark.parametrize("kind", [RegularMatrixCompleter, PartialMatrixCompleter])
 def test_a_completer_fits_and_fills_alike(seed, route, kind):
-    table = table_of(seed).select(NUMBERS)
-    expected = kind(1, random_state=0).fit_transform(table.to_pandas()).to_numpy()
+    table, expected = table_of(seed).select(NUMBERS), completed(seed, kind)
     completer = kind(1, random_state=0).fit(route(table))
     for rows, part in batches(table):
         assert_allclose(completer.transform(route(part)).to_numpy(), expected[rows], rtol=1e-5)
@@ -128,11 +133,16 @@ def ratings_of(seed):
     return pairs(users, items), y, pairs(np.arange(40), np.arange(40))
 
 
+@cache
+def predicted(seed):
+    (train, y, asked), model = ratings_of(seed), RatingRegressor(item_features=FEATURES)
+    return model.fit(train.to_pandas(), y).predict(asked.to_pandas())
+
+
 @EACH_ROUTE
 def test_the_regressor_fits_and_predicts_alike(seed, route):
-    (train, y, asked), model = ratings_of(seed), RatingRegressor(item_features=FEATURES)
-    expected = model.fit(train.to_pandas(), y).predict(asked.to_pandas())
-    model.fit(route(train), y)
+    (train, y, asked), expected = ratings_of(seed), predicted(seed)
+    model = RatingRegressor(item_features=FEATURES).fit(route(train), y)
     for rows, part in batches(asked):
         assert_allclose(model.predict(route(part)), expected[rows], atol=1e-4)
 

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import warnings
 
 import dask.dataframe as dd
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
 
 from skcomplete import RatingRegressor, RegularMatrixCompleter
 from tests.ratings.tables import PAIR, fit, make_ratings
@@ -29,8 +31,11 @@ def complete(X):
 
 
 def on_dask(table, **parameters):
+    """The messages are about the table, so the fit may be rough."""
     frame = dd.from_pandas(table.reset_index(drop=True), npartitions=2)
-    return RatingRegressor(RegularMatrixCompleter(rank=2), **parameters).fit(frame, frame.rating)
+    completer = RegularMatrixCompleter(rank=1, max_iter=1)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return RatingRegressor(completer, **parameters).fit(frame, frame.rating)
 
 
 def test_clean_files_give_no_message():

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,26 @@ def test_a_canonical_csr_matrix_is_not_copied(kind, dtype):
     cells = read_table(X).cells
     assert np.shares_memory(cells.values, X.data)
     assert np.shares_memory(cells.indices, X.indices)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_reading_a_canonical_csr_matrix_allocates_nothing_for_each_cell(dtype):
+    X = sparse.csr_array(np.ones((100, 10_000), dtype))
+    tracemalloc.start()
+    try:
+        read_table(X)
+        assert tracemalloc.get_traced_memory()[1] < X.nnz / 10
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("index_dtype", [np.int32, np.int64])
+@pytest.mark.parametrize("index", [-1, 6])
+def test_a_column_index_outside_the_shape_is_refused(index, index_dtype):
+    X = as_sparse(RATINGS, "csr", index_dtype=index_dtype)
+    X.indices[3] = index
+    with pytest.raises(ValueError, match="column indices outside its shape"):
+        read_table(X)
 
 
 @pytest.mark.parametrize(

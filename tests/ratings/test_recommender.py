@@ -18,7 +18,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.utils import estimator_checks
 
 from skcomplete import PartialMatrixCompleter, RatingRegressor, Recommender, RegularMatrixCompleter
-from skcomplete._estimators.ratings import choice_scores, updating
+from skcomplete._estimators.ratings import rankers, updating
 from tests.ratings.tables import AISLE, PAIR, make_baskets
 
 TRAIN, TEST = make_baskets()
@@ -59,8 +59,8 @@ def test_lists_are_ordered_full_and_new_to_the_user(either):
 @pytest.mark.parametrize("n", [1, 10, 40])
 def test_a_short_list_is_the_start_of_the_full_one(either, n, monkeypatch):
     whole = either.recommend(USERS, n=10**6).query("rank <= @n").reset_index(drop=True)
-    monkeypatch.setattr(choice_scores, "MIN_STEP", 7)
-    monkeypatch.setattr(choice_scores, "VALUES_PER_SLICE", 1)
+    monkeypatch.setattr(rankers, "MIN_STEP", 7)
+    monkeypatch.setattr(rankers, "VALUES_PER_SLICE", 1)
     assert_frame_equal(either.recommend(USERS, n=n), whole, rtol=1e-3)
 
 

@@ -105,7 +105,7 @@ def test_features_unlike_those_of_the_fit_are_pointed_out():
 
 @pytest.mark.parametrize("kind", [RatingRegressor, Recommender])
 def test_a_saved_index_in_the_place_of_the_users_is_pointed_out(kind, tmp_path):
-    TRAIN[:500].to_csv(tmp_path / "ratings.csv")
+    TRAIN[:60].to_csv(tmp_path / "ratings.csv")
     table = pd.read_csv(tmp_path / "ratings.csv")
     with pytest.warns(UserWarning, match="user column of X, 'Unnamed: 0', has no header"):
         kind().fit(table, table.rating)
@@ -121,7 +121,7 @@ def test_a_saved_index_in_the_place_of_the_users_is_pointed_out(kind, tmp_path):
     ],
 )
 def test_first_columns_that_are_not_the_ids_are_pointed_out(kind, names, message):
-    rows = TRAIN[:500].assign(row=range(500))
+    rows = TRAIN[:60].assign(row=range(60), user=np.arange(60) % 7)
     table = rows[list(names)].rename(columns=names)
     with warnings.catch_warnings(record=True, action="always") as caught:
         kind().fit(table, rows.rating)

@@ -45,7 +45,7 @@ def test_any_order_and_chunking_of_events_gives_the_lists_of_one_batch(log, repe
 
 
 @pytest.mark.parametrize("log", [LOG, DAYS], ids=["times", "dates"])
-@pytest.mark.parametrize("cut", [90, 90.3])
+@pytest.mark.parametrize("cut", [pytest.param(90, marks=pytest.mark.slow), 90.3])
 @pytest.mark.parametrize("wrong_clock", [False, True])
 def test_an_update_has_the_trends_of_a_refit(log, cut, wrong_clock):
     past, new = log[LOG.time < cut], log[(LOG.time >= cut) & (LOG.time < 96)]

@@ -1,5 +1,6 @@
 """`sample_weight` is a rating's precision."""
 
+import copy
 import pickle
 
 import dask.dataframe as dd
@@ -23,6 +24,11 @@ TRAIN = CLEAN.assign(
 
 def fit(table, weights, *arguments, **parameters):
     return RatingRegressor(*arguments, **parameters).fit(table[PAIR], table.rating, weights)
+
+
+@pytest.fixture(scope="module")
+def weighted():
+    return fit(TRAIN, TRAIN.weight)
 
 
 @pytest.mark.parametrize("completer", [RegularMatrixCompleter, PartialMatrixCompleter])
@@ -51,9 +57,9 @@ def test_garbage_of_a_tiny_weight_does_no_harm():
 
 
 @pytest.mark.parametrize("factor", [1e-60, 8, 1e60])
-def test_only_ratios_matter(factor):
-    scaled, plain = (fit(TRAIN, own * TRAIN.weight) for own in (factor, 1))
-    assert_allclose(behaviour(scaled, UNSEEN), behaviour(plain, UNSEEN), atol=1e-3)
+def test_only_ratios_matter(weighted, factor):
+    scaled = fit(TRAIN, factor * TRAIN.weight)
+    assert_allclose(behaviour(scaled, UNSEEN), behaviour(weighted, UNSEEN), atol=1e-3)
 
 
 def test_a_huge_weight_pins_its_rating_and_leaves_the_rest():
@@ -69,10 +75,10 @@ def test_exact_data_stays_exact(shape):
     assert rmse(fit(train, np.random.default_rng(0).lognormal(size=len(train))), unseen) < 1e-7
 
 
-def test_repeats_are_averaged_by_weight():
+def test_repeats_are_averaged_by_weight(weighted):
     first = TRAIN.assign(rating=TRAIN.rating + 1, weight=TRAIN.weight / 4)
     both = pd.concat([first, TRAIN.assign(rating=TRAIN.rating - 0.25)])
-    expected = behaviour(fit(TRAIN, TRAIN.weight), UNSEEN)
+    expected = behaviour(weighted, UNSEEN)
     assert_allclose(behaviour(fit(both, both.weight), UNSEEN), expected, atol=1e-3)
     last = fit(both, both.weight, duplicates="last")
     assert_allclose(last.predict(UNSEEN[PAIR]) + 0.25, expected[: len(UNSEEN)], atol=1e-3)
@@ -94,12 +100,12 @@ def test_partial_fit_weighs_on_the_scale_of_fit_also_after_storing(earlier):
     assert_array_equal(behaviour(model, unseen), before)
 
 
-def test_a_stream_keeps_its_weights_through_refits():
+def test_a_stream_keeps_its_weights_through_refits(weighted):
     model = RatingRegressor()
     for start in range(0, len(TRAIN), 675):
         batch = TRAIN[start : start + 675]
         model.partial_fit(batch[PAIR], batch.rating, batch.weight)
-    assert rmse(model, UNSEEN) == pytest.approx(rmse(fit(TRAIN, TRAIN.weight), UNSEEN), rel=0.02)
+    assert rmse(model, UNSEEN) == pytest.approx(rmse(weighted, UNSEEN), rel=0.02)
 
 
 @pytest.mark.parametrize("method", ["fit", "partial_fit", "score"])
@@ -113,8 +119,8 @@ def test_a_stream_keeps_its_weights_through_refits():
         ([1, 1], r"X has 3 rows but sample_weight has shape \(2,\)"),
     ],
 )
-def test_bad_weights_are_refused(method, weights, message):
-    model = fit(TRAIN[:50], None)
+def test_bad_weights_are_refused(weighted, method, weights, message):
+    model = copy.copy(weighted)
     with pytest.raises(ValueError, match=message):
         getattr(model, method)(TRAIN[PAIR][:3], TRAIN.rating[:3], weights)
 
@@ -134,7 +140,8 @@ def test_weights_are_routed_to_fit_and_score():
 def test_dask_agrees_with_memory():
     table = TRAIN.assign(weight=TRAIN.weight.where(TRAIN.index > 950, 0))
     lazy = dd.from_pandas(table, npartitions=3)
-    model, expected = fit(lazy, lazy.weight), fit(table, table.weight)
+    completer = RegularMatrixCompleter(rank=2, random_state=0)
+    model, expected = fit(lazy, lazy.weight, completer), fit(table, table.weight, completer)
     assert_allclose(model.predict(UNSEEN[PAIR]), expected.predict(UNSEEN[PAIR]), atol=0.05)
     score = expected.score(table[PAIR], table.rating, table.weight)
     assert expected.score(lazy[PAIR], lazy.rating, lazy.weight) == pytest.approx(score)

@@ -9,17 +9,16 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._inputs import leftovers, long
-from ..._inputs.layout import Layout, choose_layout, warn_of_doubtful_position
+from ..._inputs import long
+from ..._inputs.layout import ROLES, Layout, warn_of_doubtful_position, warn_of_unnamed_ids
 from ..._inputs.lazy import is_dask
+from ..common.parameters import check_parameters
 from ..common.records import RatingsFit
 from ..common.storage import RATINGS, StoredEstimator
-from ..completers import BaseCompleter, BuiltOnCompleter, new_completer
-from .catalogue import Catalogue, Touched
-from .fitting import Matrix, described_columns, fit_completer, read_matrix, with_features
-from .lists_by_id import Asked, read_excluded
-from .top_items import Excluded
-from .updating import Updater
+from ..completers import BaseCompleter, BuiltOnCompleter, check_completer, new_completer
+from .catalogue import Catalogue
+from .fitting import Matrix, first_features, fit_completer, read_matrix
+from .updating import StoredRanking, Updater
 
 
 class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
@@ -27,16 +26,14 @@ class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
 
     _schema: ClassVar = RATINGS
     _fitted_attributes: ClassVar = frozenset(
-        {"completer_", "n_features_in_", "_catalogue", "_layout", "_updater"}
+        {"completer_", "n_features_in_", "_catalogue", "_layout", "_ranking", "_updater"}
     )
-
-    user_column: int | str
-    item_column: int | str
 
     completer_: BaseCompleter
     n_features_in_: int
     _catalogue: Catalogue
     _layout: Layout
+    _ranking: StoredRanking  # or None, in a regressor
     _updater: Updater | None
 
     @property
@@ -58,10 +55,11 @@ class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
         return tags
 
     def _check_parameters(self) -> None:
-        raise NotImplementedError
+        check_completer(self.completer)
+        check_parameters(self)
 
     def _choose_layout(self, table: Any) -> Layout:
-        return choose_layout(table, self.user_column, self.item_column)
+        raise NotImplementedError
 
     def _new_completer(self) -> BaseCompleter:
         return new_completer(self.completer)
@@ -72,83 +70,79 @@ class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
     def _learn(self, completer: BaseCompleter, matrix: Matrix, layout: Layout) -> RatingsFit:
         return RatingsFit(completer, fit_completer(completer, matrix), layout)
 
-    def _fit_table(self, X: Any, y: Any, duplicates: str) -> None:
-        completer, table = self._new_completer(), long.as_table(X)
-        layout = self._choose_layout(table)
-        leftovers.warn_of_unnamed_ids(layout.names, layout.positions)
-        columns = layout.locate_events(table, type(self).__name__)
+    def _fit(self, X: Any, target: long.Target, duplicates: str) -> Self:
+        self._check_parameters()
+        completer, table, owner = self._new_completer(), long.as_table(X), type(self).__name__
+        warn_of_unnamed_ids(layout := self._choose_layout(table))
+        columns = layout.locate_events(table, owner)
         log = layout.time is not None or self._counts_repeats()
-        matrix = read_matrix(table, y, columns, duplicates, completer.n_threads, log)
+        matrix = read_matrix(table, columns, target, duplicates, completer.n_threads, log)
         long.warn_of_coded_ratings(matrix.sample())
-        for role, ids in ("user", matrix.users), ("item", matrix.items):
+        features = []
+        for role, ids, own in zip(
+            ROLES, matrix[:2], layout.locate_sides(table, owner), strict=True
+        ):
             if not isinstance(getattr(self, f"{role}_column"), str):
                 warn_of_doubtful_position(layout, role, len(ids), matrix.blocks.size)
-        self._adopt(self._learn(completer, with_features(matrix, table, layout), layout))
+            features.append(first_features(table, own, ids, role) if own[1:] else None)
+        self._adopt(self._learn(completer, matrix._replace(features=features), layout))
+        return self
 
-    def _partial_fit(self, X: Any, y: Any, duplicates: str) -> Self:
+    def _partial_fit(self, X: Any, target: long.Target, duplicates: str) -> Self:
         """Take in more ratings. If that fails, the model stays as it was."""
         if is_dask(X):
             raise TypeError("partial_fit takes a table in memory: use fit, or pass X.compute().")
-        self._check_parameters()
         if not self.__sklearn_is_fitted__():
-            self._fit_table(X, y, duplicates)
-            return self
+            return self._fit(X, target, duplicates)
+        self._check_parameters()
         if self._catalogue.ratings is None:
             raise ValueError(
                 "partial_fit needs the earlier ratings, which a model fitted on Dask does not "
                 "keep. Call fit on the old and the new ratings together."
             )
-        table, catalogue = long.as_table(X), self._catalogue
-        found = self._layout.locate_all(table, type(self).__name__)
-        columns = self._layout.locate_events(table, type(self).__name__)
-        ratings = long.read_checked_ratings(table, y, columns)
+        table, catalogue, owner = long.as_table(X), self._catalogue, type(self).__name__
+        sides = self._layout.locate_sides(table, owner)
+        ratings = long.read_checked_ratings(table, self._layout.locate_events(table, owner), target)
         if len(ratings.values) == 0:
             return self
         long.warn_of_coded_ratings(ratings.values, catalogue.extremes)
         with ExitStack() as undo:
             touched = catalogue.store(ratings, duplicates, undo)
-            of_users, of_items = described_columns(self._layout, found)
-            if features := catalogue.user_features:
-                features.store(table, of_users, catalogue.users, ratings.users.labels, undo)
-            if features := catalogue.item_features:
-                features.store(table, of_items, catalogue.items, ratings.items.labels, undo)
-            if catalogue.until_refit > 0:
-                self._regress(touched, undo)
-            else:
+            for stored, columns, ids in zip(catalogue.features, sides, ratings[:2], strict=True):
+                if stored is not None:
+                    stored.store(table, columns, ids.labels, undo)
+            if catalogue.until_refit <= 0:
                 self._refit()
+            else:
+                for part in self._ranking, self._updater:
+                    if part is not None:
+                        part.update(touched, undo)
             undo.pop_all()
         return self
-
-    def _regress(self, touched: Touched, undo: ExitStack) -> None:
-        if self._updater is not None:
-            self._updater.regress(touched, undo)
 
     def _refit(self) -> None:
         """Fit anew on the stored ratings; users and items keep their positions."""
         old = self._catalogue.snapshot()
-        users, items = (s.table if s else None for s in (old.user_features, old.item_features))
-        details = users, items, old.events, old.time_kind
-        matrix = Matrix(old.users, old.items, old.ratings, None, *details)
+        features = [own.table if own else None for own in (old.user_features, old.item_features)]
+        matrix = Matrix(
+            old.users, old.items, old.ratings, None, features, old.events, old.time_kind
+        )
         fit = self._learn(self._new_completer(), matrix, self._layout)
         catalogue = replace(fit.catalogue, zone_may_be_lost=old.zone_may_be_lost)
         self._adopt(replace(fit, catalogue=catalogue))
 
-    def _excluded(self, exclude: Any, asked: Asked) -> Excluded:
-        return read_excluded(exclude, asked, self._catalogue, self._layout, type(self).__name__)
-
     def _snapshot(self) -> RatingsFit:
-        return RatingsFit(self.completer_, self._catalogue.snapshot(), self._layout)
+        ranking = self._ranking.snapshot() if self._ranking else None
+        return RatingsFit(self.completer_, self._catalogue.snapshot(), self._layout, ranking)
 
     def _adopt(self, fit: RatingsFit) -> None:
-        self.__dict__.update(self._attributes(fit))
-
-    def _attributes(self, fit: RatingsFit) -> dict[str, Any]:
         # Updates change the completer, which a shallow copy of this estimator would share.
         completer, catalogue = copy.copy(fit.completer), Catalogue(fit.catalogue)
-        return {
-            "completer_": completer,
-            "n_features_in_": fit.layout.width,
-            "_catalogue": catalogue,
-            "_layout": fit.layout,
-            "_updater": completer and catalogue.ratings and Updater(completer, catalogue),
-        }
+        self.__dict__.update(
+            completer_=completer,
+            n_features_in_=fit.layout.width,
+            _catalogue=catalogue,
+            _layout=fit.layout,
+            _ranking=fit.ranking and StoredRanking(fit.ranking, catalogue),
+            _updater=completer and catalogue.ratings and Updater(completer, catalogue),
+        )

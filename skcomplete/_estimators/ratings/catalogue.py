@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._inputs.ids import UNKNOWN, IdIndex
+from ..._inputs.layout import Columns
 from ..._inputs.long import Ratings
 from ..._inputs.mixed.features import FeatureTable
 from ..._kernels.cells import Cells
@@ -14,16 +15,8 @@ from ..._lowrank import Rows
 from ..._models.ranking.events import joined
 from ..._models.ranking.top import among
 from ..common.records import CatalogueSnapshot, Described
-from .event_logs import events_of
-from .fitting import extremes, updated_features
+from .fitting import events_of, extremes, updated_features
 from .undoable import GrowingArrays, GrowingCells, join_weights
-
-
-class StoredRatings(NamedTuple):
-    """Every rating twice, so that those of one user or of one item are quick to find."""
-
-    by_user: GrowingCells
-    by_item: GrowingCells
 
 
 class Touched(NamedTuple):
@@ -39,25 +32,22 @@ class Touched(NamedTuple):
 class StoredFeatures:
     """The features of the users, or of the items."""
 
-    def __init__(self, described: Described) -> None:
-        self.codecs, self.effects = described.table.codecs, described.effects
+    def __init__(self, described: Described, ids: IdIndex) -> None:
+        self.codecs, self.effects, self._ids = described.table.codecs, described.effects, ids
         self._arrays = GrowingArrays({"numbers": described.table.numbers})
-        self.ends = np.transpose([extremes(column) for column in described.table.numbers.T])
+        self.ends = np.array([extremes(column) for column in described.table.numbers.T])
 
     @property
     def numbers(self) -> np.ndarray:
         return self._arrays.view()["numbers"]
 
-    def store(
-        self, table: Any, columns: tuple[int, ...], ids: IdIndex, labels: pd.Index, undo: ExitStack
-    ) -> None:
+    def store(self, table: Any, columns: Columns, labels: pd.Index, undo: ExitStack) -> None:
         """Read the features of these ids, which have their positions already."""
-        positions = ids.find(labels)
+        positions = self._ids.find(labels)
         numbers, old = np.full((len(labels), len(self.codecs)), np.nan), self.numbers
         numbers[positions < len(old)] = old[positions[positions < len(old)]]
-        read = updated_features(
-            FeatureTable(self.codecs, numbers), table, columns, labels, ids.role
-        )
+        before = FeatureTable(self.codecs, numbers)
+        read = updated_features(before, table, columns, labels, self._ids.role)
         undo.callback(setattr, self, "codecs", self.codecs)
         self.codecs = read.codecs
         self._arrays.write(positions, {"numbers": read.numbers}, undo)
@@ -74,15 +64,13 @@ class Catalogue:
         self.items = IdIndex(snapshot.items, "item", snapshot.zone_may_be_lost)
         self.row_arrays = GrowingArrays(vars(snapshot.rows)) if snapshot.rows else None
         self.until_refit, self.extremes = snapshot.until_refit, snapshot.extremes
-        self.ratings: StoredRatings | None = None
-        if (cells := snapshot.ratings) is not None:
-            self.ratings = StoredRatings(GrowingCells(cells), GrowingCells(cells.transpose()))
+        # Every rating twice, so that those of one user or of one item are quick to find.
+        self.ratings = GrowingCells(snapshot.ratings) if snapshot.ratings else None
+        self._by_item = GrowingCells(snapshot.ratings.transpose()) if snapshot.ratings else None
         self.events = GrowingCells(snapshot.events) if snapshot.events else None
         self.time_kind, self.weight_unit = snapshot.time_kind, snapshot.weight_unit
-        self.user_features, self.item_features = (
-            StoredFeatures(described) if described else None
-            for described in (snapshot.user_features, snapshot.item_features)
-        )
+        sides = (snapshot.user_features, self.users), (snapshot.item_features, self.items)
+        self.features = [StoredFeatures(own, ids) if own else None for own, ids in sides]
 
     @property
     def rows(self) -> Rows:
@@ -93,7 +81,7 @@ class Catalogue:
     def by_user(self, users: np.ndarray) -> Cells:
         """The ratings of some users, if they were kept."""
         assert self.ratings is not None
-        return self.ratings.by_user.take(users, len(self.items))
+        return self.ratings.take(users, len(self.items))
 
     def events_of(self, users: np.ndarray) -> Cells:
         """Where neither times nor repeats count, these are the users' pairs."""
@@ -101,14 +89,14 @@ class Catalogue:
 
     def store(self, ratings: Ratings, duplicates: str, undo: ExitStack) -> Touched:
         """Add the ratings and their new ids. `undo` collects what takes each change back."""
-        assert self.ratings is not None
-        new, (of_users, of_items) = ratings.to_cells(duplicates), self.ratings
+        assert self.ratings is not None and self._by_item is not None
+        new = ratings.to_cells(duplicates)
         users = _enrol(self.users, ratings.users.labels, undo)
         items = _enrol(self.items, ratings.items.labels, undo)
-        by_user = _overlay(earlier := of_users.take(users, len(self.items)), new, items)
-        by_item = _overlay(of_items.take(items, len(self.users)), new.transpose(), users)
-        of_users.write(users, by_user, undo)
-        of_items.write(items, by_item, undo)
+        by_user = _overlay(earlier := self.by_user(users), new, items)
+        by_item = _overlay(self._by_item.take(items, len(self.users)), new.transpose(), users)
+        self.ratings.write(users, by_user, undo)
+        self._by_item.write(items, by_item, undo)
         undo.callback(setattr, self, "until_refit", self.until_refit)
         undo.callback(setattr, self, "extremes", self.extremes)
         self.until_refit -= new.size
@@ -123,20 +111,19 @@ class Catalogue:
 
     def snapshot(self) -> CatalogueSnapshot:
         """Return the contents. A catalogue that is made from them is independent of this one."""
-        ratings: Cells | None = None
-        if self.ratings is not None:
-            ratings = self.ratings.by_user.whole(len(self.users), len(self.items))
+        shape = len(self.users), len(self.items)
+        of_users, of_items = (stored.snapshot() if stored else None for stored in self.features)
         return CatalogueSnapshot(
             users=self.users.labels(),
             items=self.items.labels(),
             rows=self.rows if self.row_arrays else None,
-            ratings=ratings,
+            ratings=self.ratings.whole(*shape) if self.ratings else None,
             until_refit=self.until_refit,
             extremes=self.extremes,
             zone_may_be_lost=self.users.zone_may_be_lost,
-            user_features=self.user_features.snapshot() if self.user_features else None,
-            item_features=self.item_features.snapshot() if self.item_features else None,
-            events=self.events.whole(len(self.users), len(self.items)) if self.events else None,
+            user_features=of_users,
+            item_features=of_items,
+            events=self.events.whole(*shape) if self.events else None,
             time_kind=self.time_kind,
             weight_unit=self.weight_unit,
         )

@@ -17,12 +17,11 @@ from ..._models.ranking.events import Queries, distinct
 from ..._models.ranking.top import among, ndcg
 from ..._models.ranking.trends import Trends
 from .catalogue import rated
-from .choice_scores import ByChoice
 from .feedback import feedback_of, mean_and_spread
 from .fitting import Matrix
 from .predicting import warn_if_mostly_unknown
-from .top_items import Excluded, best_items
-from .visits import Visits
+from .rankers import ByChoice
+from .requests import Excluded, Visits
 
 
 class Quality(NamedTuple):
@@ -71,31 +70,27 @@ def find_sought(ranker: ByChoice, held_out: Matrix, guesses: bool) -> Sought | N
     return Sought(Visits(users[judged], None if at is None else at[judged]), hits, n_hits)
 
 
-def quality(ranker: ByChoice, sought: Sought | None, n: int, n_threads: int | None) -> Quality:
+def quality(ranker: ByChoice, sought: Sought | None, n: int) -> Quality:
     if sought is None:
         return Quality()
     visits, hits, n_hits = sought
-    lists = best_items(ranker, visits, n, Excluded(), n_threads)
+    lists = ranker.lists(visits, n, Excluded())
     found = np.bincount(lists.rows, among(lists.rows, lists.items, hits), len(visits))
     return Quality(
-        ndcg=float(ndcg(lists, hits, n_hits, min(n, ranker.n_items + n_hits.max())).mean()),
+        ndcg=float(ndcg(lists, hits, n_hits, min(n, hits.n_columns + n_hits.max())).mean()),
         recall=float(np.mean(found / n_hits)),
         hit_rate=float(np.mean(found > 0)),
-        coverage=len(np.unique(lists.items)) / ranker.n_items,
+        coverage=len(np.unique(lists.items)) / hits.n_columns,
     )
 
 
-def beside_baselines(
-    ranker: ByChoice, sought: Sought | None, n: int, n_threads: int | None
-) -> pd.DataFrame:
+def beside_baselines(ranker: ByChoice, sought: Sought | None, n: int) -> pd.DataFrame:
     def of(scores: Callable[[Queries], np.ndarray]) -> Quality:
-        return quality(replace(ranker, predictor=None, baseline=scores), sought, n, n_threads)
+        return quality(replace(ranker, predictor=None, baseline=scores), sought, n)
 
     counts, blend = ranker.ranking.choices.counts.astype(np.float32), ranker.ranking.blend
-    rows = {
-        "model": quality(ranker, sought, n, n_threads),
-        "popularity": of(lambda queries: np.tile(counts, (queries.events.n_rows, 1))),
-    }
+    rows = {"model": quality(ranker, sought, n)}
+    rows["popularity"] = of(lambda queries: np.tile(counts, (queries.events.n_rows, 1)))
     if blend and (trends := blend.signals.trends):
         rates = range(len(trends.decays))
         rows["trending"] = max(of(partial(_trending, trends, at, ranker.repeats)) for at in rates)

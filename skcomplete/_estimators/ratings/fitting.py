@@ -1,6 +1,6 @@
 """Read a long table as a matrix, here or on Dask, and fit a completer on it with any features."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..._inputs import long
 from ..._inputs.containers import column_at
-from ..._inputs.ids import IdIndex, read_ids
-from ..._inputs.layout import Columns, Layout
+from ..._inputs.ids import UNKNOWN, IdIndex, read_ids
+from ..._inputs.layout import Columns, column_names
 from ..._inputs.lazy import is_dask
 from ..._inputs.memory import require_memory
 from ..._inputs.mixed.features import FeatureTable, feature_columns
@@ -22,10 +22,10 @@ from ..._kernels.blas import serial_blas
 from ..._kernels.blocks import Blocks, LocalBlocks, RawBlock
 from ..._kernels.cells import Cells, stack
 from ..._lowrank import Rows
+from ..._models.ranking.events import in_order
 from ..._solver import SideFeatures
 from ..common.records import CatalogueSnapshot, CompleterFit, Described
 from ..completers import BaseCompleter, fit_blocks, fit_of
-from .event_logs import events_of
 from .newcomers import item_effects, user_effects
 from .weights import with_unit
 
@@ -42,8 +42,7 @@ class Matrix(NamedTuple):
     items: pd.Index
     cells: Cells | None  # if this process holds them
     held: Blocks[RawBlock] | None = None  # if workers do
-    user_features: FeatureTable | None = None
-    item_features: FeatureTable | None = None
+    features: Sequence[FeatureTable | None] = None, None  # of the users and of the items
     events: Cells | None = None
     time_kind: str | None = None
 
@@ -66,7 +65,7 @@ class Matrix(NamedTuple):
     def unfitted(self) -> CatalogueSnapshot:
         # Refitting whenever the ratings have doubled adds a constant to the mean cost of each.
         until_refit = 0 if self.cells is None else self.cells.size
-        span = extremes(np.concatenate(self.blocks.collect(_extremes)))
+        span = extremes(self.sample())
         bare = CatalogueSnapshot(self.users, self.items, None, self.cells, until_refit, span, False)
         return replace(bare, events=self.events, time_kind=self.time_kind)
 
@@ -78,16 +77,16 @@ def extremes(values: np.ndarray) -> tuple[float, float]:
 
 
 def read_matrix(
-    table: Any, y: Any, columns: Columns, duplicates: str, n_threads: int | None, log: bool = False
+    table: Any, columns: Columns, y: long.Target, duplicates: str, n_threads: int | None, log: bool
 ) -> Matrix:
     """Read a whole table, which must hold a rating. With `log`, also keep its rows as events."""
     if is_dask(table):
         from ..._dask.ratings import shuffle_ratings
 
-        held, users, items, parts = shuffle_ratings(table, y, columns, duplicates, n_threads, log)
+        held, users, items, parts = shuffle_ratings(table, columns, y, duplicates, n_threads, log)
         matrix = Matrix(users, items, None, held)
     else:
-        parts = [ratings := long.read_checked_ratings(table, y, columns)]
+        parts = [ratings := long.read_checked_ratings(table, columns, y)]
         if len(ratings.values) == 0:
             raise long.no_ratings_error(len(table))
         matrix = Matrix(ratings.users.labels, ratings.items.labels, ratings.to_cells(duplicates))
@@ -98,15 +97,21 @@ def read_matrix(
     return matrix._replace(events=events, time_kind=kind)
 
 
-def described_columns(layout: Layout, found: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Split what `locate_all` found into the user with its features, and the item with its."""
-    user, item, *features = found
-    n_users = len(layout.user_features)
-    return [(user, *features[:n_users]), (item, *features[n_users:])]
+def events_of(parts: list[long.Ratings], users: IdIndex, items: IdIndex, kind: str | None) -> Cells:
+    """Those of these users and items. Their times must be of that `kind`, and are 0 without any."""
+    triples = []
+    for part in [part for part in parts if len(part.values)] or parts:
+        rows = users.find(part.users.labels)[part.users.codes]
+        places = items.find(part.items.labels)[part.items.codes]
+        times = part.times.like(kind, "The time column") if part.times else np.zeros(len(rows), int)
+        known = (rows != UNKNOWN) & (places != UNKNOWN)
+        triples.append((rows[known], places[known], times[known]))
+    rows, places, times = map(np.concatenate, zip(*triples, strict=True))
+    return in_order(rows, places, times, (len(users), len(items)))
 
 
 def updated_features(
-    before: FeatureTable, table: Any, columns: tuple[int, ...], labels: pd.Index, role: str
+    before: FeatureTable, table: Any, columns: Columns, labels: pd.Index, role: str
 ) -> FeatureTable:
     """Read the features of the ids in `labels`. The first of the `columns` holds the ids."""
     if is_dask(table):
@@ -118,29 +123,19 @@ def updated_features(
     return before.updated(feature_columns(table, columns[1:]), owners, labels, role)
 
 
-def with_features(matrix: Matrix, table: Any, layout: Layout) -> Matrix:
-    found = (*layout.positions, *layout.user_features, *layout.item_features)
-
-    def tables() -> Iterator[FeatureTable | None]:
-        sides = zip(described_columns(layout, found), matrix[:2], ("user", "item"), strict=True)
-        for columns, labels, role in sides:
-            empty = FeatureTable.empty(len(labels), len(columns) - 1)
-            if not empty.codecs:
-                yield None
-                continue
-            yield (read := updated_features(empty, table, columns, labels, role))
-            for at in np.array(columns[1:])[np.isnan(read.numbers).all(axis=0)]:
-                name = layout.names[at] if layout.names else None
-                warn(f"Column {show(name or at)} is among the {role}_features, but has no value.")
-
-    users, items = tables()
-    return matrix._replace(user_features=users, item_features=items)
+def first_features(table: Any, columns: Columns, labels: pd.Index, role: str) -> FeatureTable:
+    """The same for a fit, which warns of a feature without any value."""
+    empty, names = FeatureTable.empty(len(labels), len(columns) - 1), column_names(table)
+    read = updated_features(empty, table, columns, labels, role)
+    for at in np.array(columns[1:])[np.isnan(read.numbers).all(axis=0)]:
+        name = (names and names[at]) or at
+        warn(f"Column {show(name)} is among the {role}_features, but has no value.")
+    return read
 
 
 def fit_completer(completer: BaseCompleter, matrix: Matrix) -> CatalogueSnapshot:
     """Fit the completer, and return what is kept beside it."""
-    blocks, unit = with_unit(matrix.blocks)
-    tables = matrix.user_features, matrix.item_features
+    (blocks, unit), tables = with_unit(matrix.blocks), matrix.features
     terms = [Terms.of(table) if table else None for table in tables]
     side = SideFeatures(*map(_expanded, tables, terms, blocks.shape)) if any(tables) else None
     rows = fit_blocks(completer, blocks, local=matrix.held is None, side=side)
@@ -150,10 +145,8 @@ def fit_completer(completer: BaseCompleter, matrix: Matrix) -> CatalogueSnapshot
     model, at = fit_of(completer).model, _usual_pairs(blocks, fit_of(completer), rows)
     with serial_blas():
         users, items = (
-            Described(table, effects(model, rows, own, table.numbers, at))
-            if table and own
-            else None
-            for table, own, effects in zip(tables, terms, (user_effects, item_effects), strict=True)
+            Described(own, effects(model, rows, its, own.numbers, at)) if own and its else None
+            for own, its, effects in zip(tables, terms, (user_effects, item_effects), strict=True)
         )
     return replace(catalogue, user_features=users, item_features=items)
 
@@ -170,10 +163,6 @@ def _usual_pairs(blocks: Blocks[RawBlock], fit: CompleterFit, rows: Rows) -> Pos
 
 def _expanded(table: FeatureTable | None, terms: Terms | None, n_ids: int) -> np.ndarray:
     return terms.expand(table.numbers) if table and terms else np.empty((n_ids, 0), np.float32)
-
-
-def _extremes(block: RawBlock) -> tuple[float, float]:
-    return extremes(block.cells.values)
 
 
 def _sample(block: RawBlock, step: int) -> np.ndarray:

@@ -3,23 +3,22 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from ..._inputs.ids import UNKNOWN, IdIndex, Ids
-from ..._inputs.long import read_ratings
-from ..._inputs.mixed.features import feature_columns, warn_of_strange_features, with_shared_values
+from ..._inputs.containers import column_at
+from ..._inputs.ids import UNKNOWN, IdIndex, Ids, read_ids
+from ..._inputs.mixed.features import feature_columns, read_newcomers
 from ..._inputs.numbers import show
 from ..._inputs.positions import Positions
 from ..._inputs.warn import warn
 from ..._kernels.threads import use_threads
-from ..._lowrank import Rows
+from ..._lowrank import Columns, Rows, pack
 from ..common.limits import VALUES_PER_SLICE
 from ..completers import Predictor
-from .newcomers import Side, with_newcomers
+from .catalogue import StoredFeatures
+from .newcomers import expected
 
 # A few rows about newcomers are an ordinary request, not a sign of a bad split.
 MIN_ROWS_TO_WARN = 10
@@ -28,6 +27,8 @@ MIN_ROWS_TO_WARN = 10
 PAIRS_PER_SLICE = VALUES_PER_SLICE // 32
 # A newcomer's pair holds both covariances too.
 NEWCOMERS_PER_SLICE = VALUES_PER_SLICE // 1024
+
+Lines = TypeVar("Lines", Rows, Columns)
 
 
 @dataclass(frozen=True)
@@ -38,61 +39,44 @@ class PairPredictor:
     users: IdIndex
     items: IdIndex
     rows: Rows
+    features: list[StoredFeatures | None]  # of the users and of the items
     unknown: str  # The estimator's parameter.
-    sides: tuple[Side, Side]  # of the users and of the items
 
     def predict(self, table: Any, columns: tuple[int, ...], std: bool) -> np.ndarray:
         """Return a line of ratings and, if asked, a line of standard deviations.
 
-        `columns` are as `Layout.locate_all` finds them.
+        `columns` are those of `Layout.locate_sides`, one side after the other.
         """
-        pairs = read_ratings(table, columns[:2])
-        users = find_ids(self.users, pairs.users, self.unknown)
-        items = find_ids(self.items, pairs.items, self.unknown)
-        described = np.zeros(len(users), bool)
-        sides = ("user", users, pairs.users), ("item", items, pairs.items)
-        for (role, found, ids), side in zip(sides, self.sides, strict=True):
-            if side.effects is None:
-                warn_if_mostly_unknown(role, found, ids)
-            else:
-                described |= found == UNKNOWN
+        (of_users, of_items), model = self.features, self.predictor.model
+        n_first = 1 + len(of_users.codecs if of_users else ())
+        users, left = self._read(table, columns[:n_first], self.users, of_users)
+        items, right = self._read(table, columns[n_first:], self.items, of_items)
+        described = (users == UNKNOWN) & bool(of_users) | (items == UNKNOWN) & bool(of_items)
         results = np.empty((2 if std else 1, len(users)))
         with use_threads(self.predictor.n_threads):
-            for span in _slices(np.flatnonzero(~described), PAIRS_PER_SLICE):
-                at = Positions(users[span].astype(np.int64), items[span].astype(np.int64))
-                results[:, span] = _estimates(self.predictor, self.rows, at, std)
-            features = []
-            if described.any():
-                owners = (np.where(found == UNKNOWN, ids.codes, -1) for _, found, ids in sides)
-                features = self._features(feature_columns(table, columns[2:]), *owners)
-            for span in _slices(np.flatnonzero(described), NEWCOMERS_PER_SLICE):
-                own = [column.iloc[span] for column in features]
-                results[:, span] = self._of_newcomers(users[span], items[span], own, std)
+            for at in _slices(~described, PAIRS_PER_SLICE):
+                results[:, at] = _estimates(self.predictor, self.rows, users[at], items[at], std)
+            for at in _slices(described, NEWCOMERS_PER_SLICE):  # Each gets two lines of its own.
+                rows = _lines(self.rows, model.average_row, users[at], of_users, left[at])
+                own = _lines(model.columns, model.average_column, items[at], of_items, right[at])
+                predictor = replace(self.predictor, model=replace(model, columns=own))
+                results[:, at] = _estimates(predictor, rows, each := np.arange(len(at)), each, std)
         if self.unknown == "nan":
             results[:, (users == UNKNOWN) | (items == UNKNOWN)] = np.nan
         return results
 
-    def _features(self, columns: list[pd.Series], *newcomers: np.ndarray) -> list[pd.Series]:
-        """For each side, `newcomers` numbers the rows' new ids, and is -1 for the known ones."""
-        remaining, features = iter(columns), list[pd.Series]()
-        for side, owners in zip(self.sides, newcomers, strict=True):
-            own = [next(remaining) for _ in side.codecs]
-            warn_of_strange_features(side.codecs, side.ends, [one[owners >= 0] for one in own])
-            features += map(partial(with_shared_values, owners=owners), side.codecs, own)
-        return features
-
-    def _of_newcomers(
-        self, users: np.ndarray, items: np.ndarray, features: list[pd.Series], std: bool
-    ) -> list[np.ndarray]:
-        """Give each pair a row and a column of its own."""
-        (of_users, of_items), model = self.sides, self.predictor.model
-        n_first = len(of_users.codecs)
-        rows = with_newcomers(self.rows, model.average_row, users, of_users, features[:n_first])
-        columns = with_newcomers(
-            model.columns, model.average_column, items, of_items, features[n_first:]
-        )
-        predictor = replace(self.predictor, model=replace(model, columns=columns))
-        return _estimates(predictor, rows, Positions(*np.tile(np.arange(len(users)), (2, 1))), std)
+    def _read(
+        self, table: Any, columns: tuple[int, ...], known: IdIndex, stored: StoredFeatures | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's position on one side, and its features if there are newcomers."""
+        ids = read_ids(column_at(table, columns[0]), known.role)
+        found = find_ids(known, ids, self.unknown)
+        if stored is None:
+            warn_if_mostly_unknown(known.role, found, ids)
+        if stored is None or UNKNOWN not in found:
+            return found, np.empty((len(found), 0))
+        given, owners = feature_columns(table, columns[1:]), np.where(found < 0, ids.codes, -1)
+        return found, read_newcomers(stored.codecs, stored.ends, given, owners)
 
     def without_nan(self) -> Self:
         """Return a predictor that gives the baseline where this one gives NaN."""
@@ -116,11 +100,32 @@ def find_ids(index: IdIndex, ids: Ids, unknown: str) -> np.ndarray:
     return found[ids.codes]
 
 
-def _slices(positions: np.ndarray, size: int) -> Iterator[np.ndarray]:
+def _lines(
+    lines: Lines, average: Lines, at: np.ndarray, stored: StoredFeatures | None, numbers: np.ndarray
+) -> Lines:
+    """Return a line for each position. An unknown one is as its features say, or else average."""
+    new, taken = at < 0, lines.take(np.maximum(at, 0))
+    # Being unknown is no reason for doubt.
+    for name, array in vars(replace(average, trusted=np.ones(1, bool))).items():
+        getattr(taken, name)[new] = array
+    if stored is not None and new.any():
+        effects = stored.effects
+        taken.means[new], covariance = expected(effects, numbers[new])
+        roots = effects.terms.gap_roots(effects.coefficients[1:])
+        of_terms = np.reshape([pack(np.outer(row, row)) for row in roots], (-1, len(covariance)))
+        taken.covariances[new] = covariance + effects.terms.gaps(numbers[new]) @ of_terms
+    return taken
+
+
+def _slices(mask: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    positions = np.flatnonzero(mask)
     return (positions[start : start + size] for start in range(0, len(positions), size))
 
 
-def _estimates(predictor: Predictor, rows: Rows, at: Positions, std: bool) -> list[np.ndarray]:
+def _estimates(
+    predictor: Predictor, rows: Rows, users: np.ndarray, items: np.ndarray, std: bool
+) -> list[np.ndarray]:
+    at = Positions(users.astype(np.int64), items.astype(np.int64))
     return [predictor.values(rows, at), *([predictor.std(rows, at)] if std else [])]
 
 

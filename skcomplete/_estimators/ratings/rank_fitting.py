@@ -23,15 +23,14 @@ def fit_ranking(
     completer: BaseCompleter,
     matrix: Matrix,
     layout: Layout,
-    *,
-    n_components: int | str,
+    n_components: int | None,
     feedback: str,
     repeats: bool,
 ) -> RatingsFit:
     """The completer also gives the seed, the threads and the progress bar."""
     pairs, shape = matrix.gathered(), (len(matrix.users), len(matrix.items))
     events = matrix.events or pairs
-    width = n_vectors(shape, None if isinstance(n_components, str) else int(n_components))
+    width = n_vectors(shape, n_components)
     require_memory(
         ranking_bytes(shape, events.size, width),
         f"Ranking {shape[1]:,} items by {width:,} factors",

@@ -1,8 +1,6 @@
 """Lists of items for users, from what they have chosen and how they rated it."""
 
-from contextlib import ExitStack
-from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,23 +8,27 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs import long
 from ..._inputs.ids import UNKNOWN
-from ..._inputs.layout import Layout, with_time
+from ..._inputs.layout import Layout, choose_layout, with_time
 from ..._inputs.lazy import is_dask
 from ..._inputs.numbers import show
-from ..common.parameters import check_parameter, check_parameters
+from ..common.parameters import check_parameter
 from ..common.records import RatingsFit
 from ..common.storage import public
-from ..completers import BaseCompleter, check_completer, predictor_of
+from ..completers import BaseCompleter, predictor_of
 from .base import BaseRatingEstimator
-from .catalogue import Touched
-from .choice_scores import ByChoice, ByLikeness
 from .evaluation import Sought, beside_baselines, find_sought, quality
 from .fitting import Matrix, read_matrix
-from .lists_by_id import as_frame, item_mask, read_asked
 from .rank_fitting import fit_ranking
-from .stored_ranking import StoredRanking
-from .top_items import Excluded, best_items
-from .visits import read_visits, visits_of
+from .rankers import ByChoice, ByLikeness
+from .requests import (
+    Excluded,
+    as_frame,
+    item_mask,
+    read_asked,
+    read_excluded,
+    read_visits,
+    visits_of,
+)
 
 SCORED_PLACES = 10
 
@@ -90,9 +92,6 @@ class Recommender(BaseRatingEstimator):
     ['crisps']
     """
 
-    _fitted_attributes: ClassVar = BaseRatingEstimator._fitted_attributes | {"_ranking"}  # noqa: SLF001
-    _ranking: StoredRanking
-
     def __init__(
         self,
         completer: BaseCompleter | None = None,
@@ -133,9 +132,7 @@ class Recommender(BaseRatingEstimator):
         self
             The fitted estimator. If the fit fails, an earlier model stays as it was.
         """
-        self._check_parameters()
-        self._fit_table(X, _or_unrated(y), "mean")
-        return self
+        return self._fit(X, long.Target(y), "mean")
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Take in new interactions, users and items. The lists follow at once.
@@ -155,7 +152,7 @@ class Recommender(BaseRatingEstimator):
         self
             The updated estimator. If the call fails, the model stays as it was.
         """
-        return self._partial_fit(X, _or_unrated(y), "mean")
+        return self._partial_fit(X, long.Target(y), "mean")
 
     def recommend(
         self,
@@ -197,15 +194,15 @@ class Recommender(BaseRatingEstimator):
         """
         check_is_fitted(self)
         check_parameter("n", n)
-        ranker, catalogue = self._ranker(), self._catalogue
-        asked = read_asked(users, "users", catalogue.users, self._layout)
-        visits = read_visits(asked, history, at, ranker.end, catalogue, self._layout)
-        excluded = self._excluded(exclude, asked)
+        ranker, catalogue, layout = self._ranker(), self._catalogue, self._layout
+        asked = read_asked(users, "users", catalogue.users, layout)
+        visits = read_visits(asked, history, at, ranker.end, catalogue, layout)
+        excluded = read_excluded(exclude, asked, catalogue, layout, type(self).__name__)
         if items is not None:
-            others = ~item_mask(items, "items", catalogue.items, self._layout)
+            others = ~item_mask(items, "items", catalogue.items, layout)
             others |= False if excluded.items is None else excluded.items
             excluded = excluded._replace(items=others)
-        lists = best_items(ranker, visits, int(n), excluded, self._n_threads)
+        lists = ranker.lists(visits, int(n), excluded)
         return as_frame(lists, asked, catalogue.items, ("user", "item"))
 
     def predict(self, X: Any) -> np.ndarray:
@@ -232,7 +229,7 @@ class Recommender(BaseRatingEstimator):
         visits, rows = visits_of(events, ranker.end, catalogue)
         items = catalogue.items.find(events.items.labels)[events.items.codes]
         scores, known = np.zeros(len(items), np.float32), items != UNKNOWN
-        scores[known] = ranker.scores(visits, rows[known], items[known], self._n_threads)
+        scores[known] = ranker.scores(visits, rows[known], items[known])
         return scores
 
     def similar_items(self, items: Any, n: int = 10) -> pd.DataFrame:
@@ -259,8 +256,8 @@ class Recommender(BaseRatingEstimator):
                 f"{len(missing):,} unknown item id(s), such as {show(missing[0])}: no user has "
                 "chosen them, so nothing says what they are like."
             )
-        ranker = ByLikeness(self._ranking.snapshot())
-        lists = best_items(ranker, asked.positions, int(n), Excluded(), self._n_threads)
+        ranker = ByLikeness(self._catalogue, self._n_threads, self._ranking.snapshot().choices)
+        lists = ranker.lists(asked.positions, int(n), Excluded())
         return as_frame(lists, asked, known, ("item", "similar"))
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -280,7 +277,7 @@ class Recommender(BaseRatingEstimator):
             From 0 to 1, for lists that start with every pair to find.
         """
         check_is_fitted(self)
-        return quality(self._ranker(), self._sought(X, y), SCORED_PLACES, self._n_threads).ndcg
+        return quality(self._ranker(), self._sought(X, y), SCORED_PLACES).ndcg
 
     def evaluate(self, X: Any, y: Any = None, n: int = 10) -> pd.DataFrame:
         """Compare the lists with those of plain baselines, on held-out pairs.
@@ -304,7 +301,7 @@ class Recommender(BaseRatingEstimator):
         """
         check_is_fitted(self)
         check_parameter("n", n)
-        return beside_baselines(self._ranker(), self._sought(X, y), int(n), self._n_threads)
+        return beside_baselines(self._ranker(), self._sought(X, y), int(n))
 
     @property
     def feedback_(self) -> str:
@@ -318,12 +315,8 @@ class Recommender(BaseRatingEstimator):
         check_is_fitted(self)
         return len(self._ranking.snapshot().choices.eigenvalues)
 
-    def _check_parameters(self) -> None:
-        check_completer(self.completer)
-        check_parameters(self)
-
     def _choose_layout(self, table: Any) -> Layout:
-        return with_time(super()._choose_layout(table), self.time_column)
+        return with_time(choose_layout(table, self.user_column, self.item_column), self.time_column)
 
     def _new_completer(self) -> BaseCompleter:
         own = {name: getattr(self, name) for name in ("random_state", "n_threads")}
@@ -339,38 +332,17 @@ class Recommender(BaseRatingEstimator):
 
     def _ranker(self) -> ByChoice:
         predictor = self.completer_ and predictor_of(self.completer_).without_nan()
-        return ByChoice(self._ranking.snapshot(), self._catalogue, predictor)
+        return ByChoice(self._catalogue, self._n_threads, self._ranking.snapshot(), predictor)
 
     def _sought(self, X: Any, y: Any) -> Sought | None:
-        ranker, table, y = self._ranker(), long.as_table(X), _or_unrated(y)
+        ranker, table, target = self._ranker(), long.as_table(X), long.Target(y)
         columns = self._layout.locate_events(table, type(self).__name__)
-        held_out = read_matrix(table, y, columns, "mean", self._n_threads, len(columns) > 2)
+        held_out = read_matrix(table, columns, target, "mean", ranker.n_threads, len(columns) > 2)
         return find_sought(ranker, held_out, guesses=self.feedback == "auto")
 
     def _counts_repeats(self) -> bool:
         return bool(self.repeats)
 
     def _learn(self, completer: BaseCompleter, matrix: Matrix, layout: Layout) -> RatingsFit:
-        return fit_ranking(
-            completer,
-            matrix,
-            layout,
-            n_components=self.n_components,
-            feedback=self.feedback,
-            repeats=bool(self.repeats),
-        )
-
-    def _regress(self, touched: Touched, undo: ExitStack) -> None:
-        self._ranking.update(touched, self._catalogue, undo)
-        super()._regress(touched, undo)
-
-    def _snapshot(self) -> RatingsFit:
-        return replace(super()._snapshot(), ranking=self._ranking.snapshot())
-
-    def _attributes(self, fit: RatingsFit) -> dict[str, Any]:
-        assert fit.ranking is not None
-        return super()._attributes(fit) | {"_ranking": StoredRanking(fit.ranking)}
-
-
-def _or_unrated(y: Any) -> Any:
-    return long.NoTarget.UNRATED if y is None else y
+        width = None if isinstance(self.n_components, str) else int(self.n_components)
+        return fit_ranking(completer, matrix, layout, width, self.feedback, bool(self.repeats))

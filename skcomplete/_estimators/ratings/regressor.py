@@ -10,17 +10,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs import long
-from ..._inputs.layout import Layout, with_features
+from ..._inputs.layout import Columns, Layout, choose_layout, with_features
 from ..._inputs.lazy import is_dask
 from ..._inputs.warn import warn
 from ..common.parameters import check_parameter
 from ..common.storage import public
-from ..completers import BaseCompleter, check_completer, predictor_of
+from ..completers import BaseCompleter, predictor_of
 from .base import BaseRatingEstimator
-from .lists_by_id import as_frame, read_asked
-from .newcomers import Side
 from .predicting import PairPredictor
-from .top_items import ByRating, best_items
+from .rankers import ByRating
+from .requests import as_frame, read_asked, read_excluded
 
 
 @public
@@ -112,9 +111,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         self
             The fitted estimator. If the fit fails, an earlier model stays as it was.
         """
-        self._check_parameters()
-        self._fit_table(X, long.weighted(y, sample_weight), self.duplicates)
-        return self
+        return self._fit(X, _target(y, sample_weight), self.duplicates)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Take in new ratings, users and items, refitting only those that they touch.
@@ -137,7 +134,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         self
             The updated estimator. If the call fails, the model stays as it was.
         """
-        return self._partial_fit(X, long.weighted(y, sample_weight), self.duplicates)
+        return self._partial_fit(X, _target(y, sample_weight), self.duplicates)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the rating of each (user, item) pair.
@@ -157,10 +154,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         std : ndarray of shape (n_pairs,), or a lazy Dask Series
             Only with `return_std`.
         """
-        check_is_fitted(self)
-        self._check_parameters()
-        table = long.as_table(X)
-        positions, predictor = self._locate(table), self._pair_predictor()
+        table, positions, predictor = self._prepare(X)
         if is_dask(table):
             from ..._dask.ratings import map_pairs
 
@@ -194,21 +188,21 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         check_is_fitted(self)
         self._check_parameters()
         check_parameter("n", n)
-        predictor = predictor_of(self.completer_)
-        if np.ptp(self._catalogue.extremes) == 0:
+        catalogue, predictor = self._catalogue, predictor_of(self.completer_)
+        if np.ptp(catalogue.extremes) == 0:
             warn(
                 "Every rating is the same, so all items tie and these lists mean nothing. For "
                 "clicks or purchases, use Recommender."
             )
-        catalogue = self._catalogue
         if catalogue.ratings is None and exclude is None:
             warn(
                 "A model fitted on Dask keeps no ratings, so these lists may hold items that are "
                 "already rated. Pass the training table as exclude= to leave them out."
             )
         asked = read_asked(users, "users", catalogue.users, self._layout, self.unknown)
-        ranker, excluded = ByRating(predictor, catalogue), self._excluded(exclude, asked)
-        lists = best_items(ranker, asked.positions, int(n), excluded, predictor.n_threads)
+        excluded = read_excluded(exclude, asked, catalogue, self._layout, type(self).__name__)
+        ranker = ByRating(catalogue, predictor.n_threads, predictor)
+        lists = ranker.lists(asked.positions, int(n), excluded)
         return as_frame(lists, asked, catalogue.items, ("user", "item"))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -230,10 +224,8 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         float
             The coefficient of determination.
         """
-        check_is_fitted(self)
-        self._check_parameters()
-        table = long.as_table(X)
-        positions, predictor = self._locate(table), self._pair_predictor().without_nan()
+        table, positions, predictor = self._prepare(X)
+        (y, sample_weight), predictor = _target(y, sample_weight), predictor.without_nan()
         if any(map(is_dask, (table, y, sample_weight))):
             from ..._dask.ratings import gather_predictions
 
@@ -253,28 +245,21 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         tags.regressor_tags.poor_score = True
         return tags
 
-    def _check_parameters(self) -> None:
-        check_completer(self.completer)
-        check_parameter("duplicates", self.duplicates)
-        check_parameter("unknown", self.unknown)
-
     def _choose_layout(self, table: Any) -> Layout:
-        return with_features(super()._choose_layout(table), self.user_features, self.item_features)
+        layout = choose_layout(table, self.user_column, self.item_column)
+        return with_features(layout, self.user_features, self.item_features)
 
-    def _locate(self, table: Any) -> tuple[int, ...]:
-        return self._layout.locate_all(table, type(self).__name__)
+    def _prepare(self, X: Any) -> tuple[Any, Columns, PairPredictor]:
+        """Return X as a table, the columns to read, and what predicts from them."""
+        check_is_fitted(self)
+        self._check_parameters()
+        table, own = long.as_table(X), self._catalogue
+        users, items = self._layout.locate_sides(table, type(self).__name__)
+        known = predictor_of(self.completer_), own.users, own.items, own.rows, own.features
+        return table, users + items, PairPredictor(*known, self.unknown)
 
-    def _pair_predictor(self) -> PairPredictor:
-        catalogue, predictor = self._catalogue, predictor_of(self.completer_)
-        users, items = (
-            Side(stored.codecs, stored.effects, stored.ends) if stored else Side()
-            for stored in (catalogue.user_features, catalogue.item_features)
-        )
-        return PairPredictor(
-            predictor,
-            catalogue.users,
-            catalogue.items,
-            catalogue.rows,
-            self.unknown,
-            (users, items),
-        )
+
+def _target(y: Any, sample_weight: Any) -> long.Target:
+    if y is None:
+        raise ValueError("RatingRegressor requires y to be passed, but the target y is None.")
+    return long.Target(y, sample_weight)

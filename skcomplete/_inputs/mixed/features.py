@@ -60,43 +60,36 @@ def feature_columns(table: Any, positions: Sequence[int]) -> list[pd.Series]:
     return [MixedTable.of(table).column(position) for position in positions]
 
 
-def with_shared_values(codec: ColumnCodec, column: pd.Series, owners: np.ndarray) -> pd.Series:
-    """Give a gap the value of another row with the same owner. Rows of owner -1 are left alone."""
-    rows = np.flatnonzero(owners >= 0)
-    gaps = np.isnan(_read(codec, column.iloc[rows]))
-    donors, sources = np.full(owners.max(initial=0) + 1, -1), np.arange(len(column))
-    donors[owners[rows[~gaps]]] = rows[~gaps]
-    takers = rows[gaps & (donors[owners[rows]] >= 0)]
-    sources[takers] = donors[owners[takers]]
-    return column.iloc[sources]
+def read_newcomers(
+    codecs: Sequence[ColumnCodec], ends: np.ndarray, columns: list[pd.Series], owners: np.ndarray
+) -> np.ndarray:
+    """Read the rows of new ids. `owners` numbers those ids, and is -1 in the other rows.
 
-
-def read_features(codecs: Sequence[ColumnCodec], columns: Sequence[pd.Series]) -> np.ndarray:
-    """Read each row on its own. A level that the codec does not know is a gap."""
-    return np.column_stack([_read(*pair) for pair in zip(codecs, columns, strict=True)])
-
-
-def warn_of_strange_features(
-    codecs: Sequence[ColumnCodec], ends: np.ndarray, columns: Sequence[pd.Series]
-) -> None:
-    """`ends` holds the lowest and the highest number that each feature had in the fit."""
-    for codec, (low, high), column in zip(codecs, ends.T, columns, strict=True):
+    A gap, or a level that the codec does not know, gets the value of another row of its id.
+    `ends` holds the lowest and the highest number that each feature had in the fit.
+    """
+    numbers, rows = np.full((len(owners), len(codecs)), np.nan), np.flatnonzero(owners >= 0)
+    owners = owners[rows]
+    for at, (codec, (low, high)) in enumerate(zip(codecs, ends, strict=True)):
+        read = _read(codec, column := columns[at].iloc[rows])
         if isinstance(codec, Levels):
             warn_of_new_levels(codec, column, codec.read(column))
-        elif high > low:
-            numbers = _read(codec, column)
-            if (far := (numbers < 2 * low - high) | (numbers > 2 * high - low)).any():
-                warn(
-                    f"The feature {show(column.name)} holds {show(column.iloc[far.argmax()])} for "
-                    f"a new id. It ran from {low:g} to {high:g} in fit. If that stands for a gap, "
-                    "make it NaN."
-                )
+        elif high > low and (far := (read < 2 * low - high) | (read > 2 * high - low)).any():
+            warn(
+                f"The feature {show(column.name)} holds {show(column.iloc[far.argmax()])} for a "
+                f"new id. It ran from {low:g} to {high:g} in fit. If that stands for a gap, make "
+                "it NaN."
+            )
+        given, of_ids = ~np.isnan(read), np.full(owners.max() + 1, np.nan)
+        of_ids[owners[given]] = read[given]
+        numbers[rows, at] = np.where(given, read, of_ids[owners])
+    return numbers
 
 
 def _read(codec: ColumnCodec, column: pd.Series) -> np.ndarray:
-    return (
-        np.full(len(column), np.nan) if isinstance(codec, Skipped) else codec.read(column).numbers
-    )
+    if isinstance(codec, Skipped):
+        return np.full(len(column), np.nan)
+    return codec.read(column).numbers
 
 
 def _learn(codec: ColumnCodec, values: pd.Series, role: str) -> ColumnCodec:
@@ -116,9 +109,8 @@ def _infer(values: pd.Series, role: str) -> ColumnCodec:
     codec = infer_codec(values)
     if codec.kind == "id":
         return infer_codec(values, kind="number")
-    if codec.kind == "text" and (
-        values.dtype == "category" or len(factorize(values)[1]) <= MAX_LEVELS
-    ):
+    is_category = values.dtype == "category"
+    if codec.kind == "text" and (is_category or len(factorize(values)[1]) <= MAX_LEVELS):
         return infer_codec(values, kind="category")
     if codec.kind in UNUSABLE:
         raise ValueError(

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..numbers import show
-from ..rounding import MAX_EXACT, is_whole
+from ..numbers import MAX_EXACT, is_whole, show
 from ..spellings import warn_of_respellings
 from .codecs import TEXT, ColumnCodec, Levels, Numbers, Skipped, factorize, read_coded_numbers
 from .missing import find_gaps, warn_of_number_code, warn_of_text_code
@@ -98,11 +97,15 @@ def _numbers(
     if not given and _are_ids(numbers, column, whole):
         return Skipped("id", codes)
     warn_of_number_code(column.name, numbers)
-    spread = linalg.norm(numbers - numbers.mean()) / np.sqrt(len(numbers))
     if column.dtype.kind == "f" and not given:  # A gap makes floats of a file's integers.
         whole = bool(np.abs(numbers).max() <= MAX_EXACT)
     whole = whole and not np.any(numbers % 1)
-    return Numbers("integer" if whole else "number", codes, float(spread), held_as=held_as)
+    return Numbers("integer" if whole else "number", codes, spread_of(numbers), held_as=held_as)
+
+
+def spread_of(numbers: np.ndarray) -> float:
+    """The standard deviation, without squaring values that are very large or very small."""
+    return float(linalg.norm(numbers - numbers.mean()) / np.sqrt(len(numbers)))
 
 
 def _are_ids(numbers: np.ndarray, column: pd.Series, whole: bool) -> bool:
@@ -114,11 +117,7 @@ def _are_ids(numbers: np.ndarray, column: pd.Series, whole: bool) -> bool:
         return True
     may_count = len(numbers) >= MIN_COUNTED and high - low < len(column)
     are_serial = low >= MIN_SERIAL and not (YEARS[0] <= low and high <= YEARS[1])
-    return bool(
-        may_count
-        and (high <= len(column) or are_serial)
-        and len(np.unique(numbers)) == len(numbers)
-    )
+    return bool(may_count and (high <= len(column) or are_serial) and pd.Index(numbers).is_unique)
 
 
 def _levels(column: pd.Series, codes: tuple, given: bool, is_text: bool) -> ColumnCodec:
@@ -134,10 +133,8 @@ def _levels(column: pd.Series, codes: tuple, given: bool, is_text: bool) -> Colu
         repeated = counts.max() > 1 and 2 * len(levels) <= counts.sum() + RARE_LEVELS
         if not given and (len(levels) > MAX_LEVELS or (is_text and not repeated)):
             return Skipped("text", codes)
-        kind, levels = (
-            "boolean" if all(map(is_boolean, levels)) else "category",
-            levels[:MAX_LEVELS],
-        )
+        kind = "boolean" if all(map(is_boolean, levels)) else "category"
+        levels = levels[:MAX_LEVELS]
     warn_of_text_code(column.name, levels)
     warn_of_respellings(levels, f"levels of column {show(column.name)},")
     return Levels(kind, codes, levels)

@@ -76,9 +76,7 @@ class MixedTable:
             return result
         arrays = {at: column.to_numpy() for at, column in columns.items()}
         # Floats keep their precision.
-        wider = {
-            own.dtype for own in arrays.values() if not own.dtype.kind == source.dtype.kind == "f"
-        }
+        wider = {a.dtype for a in arrays.values() if not a.dtype.kind == source.dtype.kind == "f"}
         result = source.astype(np.result_type(source, *wider))
         for at, array in arrays.items():
             result[:, at] = array

@@ -7,6 +7,7 @@ import numpy as np
 from ..memory import require_memory
 from .codecs import Levels
 from .features import FeatureTable
+from .kinds import spread_of
 
 # In place of a level: the column's own number, and whether it has a gap.
 NUMBER, GAP = -1, -2
@@ -40,11 +41,10 @@ class Terms:
                 found += [(at, level, 0, distinct[-1], 1) for level in distinct]
                 continue
             first, third = np.quantile(distinct, [0.25, 0.75])
-            distinct = distinct.clip(
-                first - FENCE * (third - first), third + FENCE * (third - first)
-            )
+            reach = FENCE * (third - first)
+            distinct = distinct.clip(first - reach, third + reach)
             # Two standard deviations make a number as large as an indicator (Gelman, 2008).
-            found.append((at, NUMBER, distinct[0], distinct[-1], 2 * _std(distinct)))
+            found.append((at, NUMBER, distinct[0], distinct[-1], 2 * spread_of(distinct)))
         n_ids, n_terms = len(table.numbers), len(found)
         require_memory(
             BYTES_PER_VALUE * (n_ids + n_terms) * n_terms,
@@ -84,9 +84,3 @@ class Terms:
             else:
                 own[:] = np.where(own <= self.high[term], own == level, np.nan)
         return values
-
-
-def _std(values: np.ndarray) -> float:
-    """Without squaring values that are very large or very small."""
-    width = np.ptp(values)
-    return float(np.std((values - values[0]) / width) * width)

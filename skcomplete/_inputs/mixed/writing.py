@@ -48,10 +48,8 @@ def fill_pandas(column: pd.Series, fill: Fill) -> pd.Series:
     if (places := getattr(arrow_type, "scale", None)) is not None:
         with suppress(TypeError, ValueError):
             values = np.array([Decimal(f"{value:.{max(places, 0)}f}") for value in values])
-    new, is_empty = (
-        pd.Series(values, dtype=values.dtype).infer_objects(),
-        len(values) == len(column),
-    )
+    new = pd.Series(values, dtype=values.dtype).infer_objects()
+    is_empty = len(values) == len(column)
     dtype = _dtype_for(column.dtype, new, is_empty)
     if is_empty:
         return new.astype(dtype).set_axis(column.index)

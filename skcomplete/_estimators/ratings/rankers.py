@@ -1,22 +1,30 @@
-"""Rank by what a user is likely to choose and to like, and items by their likeness."""
+"""The best items for many users or items: by predicted rating, by choice, or by likeness."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
+from ..._inputs.ids import UNKNOWN
+from ..._inputs.memory import require_memory
 from ..._inputs.positions import Positions
+from ..._kernels.blas import serial_blas
+from ..._kernels.threads import run, use_threads
+from ..._models.ranking.choices import Choices
 from ..._models.ranking.events import Queries, distinct
-from ..._models.ranking.top import Lists, best_of, floor, reaching, top
+from ..._models.ranking.top import Lists, best_of, floor, reaching, spans, top
 from ..common.limits import VALUES_PER_SLICE
 from ..common.records import Ranking
 from ..completers import Predictor
 from .catalogue import Catalogue
-from .top_items import Excluded, in_blocks
-from .visits import Visits
+from .requests import Excluded, Visits
 
+# Four 8-byte columns, held by block, then joined, then as the caller's ids.
+BYTES_PER_LINE = 96
 # With fewer rows a product waits on memory, reading every item's vector for little work.
 MIN_STEP = 128
 # Ratings are first predicted for this many times the places of a list. So few pairs cost no
@@ -27,26 +35,73 @@ SHRINKAGE = 10
 
 
 @dataclass(frozen=True)
-class _ByVectors:
-    ranking: Ranking
+class Ranker:
+    """Makes lists of a catalogue's items, a block of them at a time."""
 
-    @property
-    def n_items(self) -> int:
-        return len(self.ranking.choices.counts)
+    catalogue: Catalogue
+    n_threads: int | None
 
-    @property
-    def step(self) -> int:
-        return max(MIN_STEP, VALUES_PER_SLICE // self.n_items)
+    def lists(self, asked: Any, n: int, excluded: Excluded) -> Lists:
+        """Return a list for each of the `asked`, which have a length and can be sliced."""
+        n = min(n, len(self.catalogue.items))
+        require_memory(
+            BYTES_PER_LINE * len(asked) * n,
+            f"Recommending {n:,} items to each of {len(asked):,} users",
+            "Give a smaller n, or ask for fewer users at a time.",
+        )
+
+        def block(at: slice) -> Lists:
+            lists = self._best(asked[at], n, excluded.span(at))
+            return lists._replace(rows=lists.rows + at.start)
+
+        blocks = self._in_blocks(block, len(asked)) or [top(np.empty((0, 1)), n)]
+        return Lists(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def _best(self, asked: Any, n: int, excluded: Excluded) -> Lists:
+        raise NotImplementedError
+
+    def _lists_at_once(self) -> int:
+        return max(MIN_STEP, VALUES_PER_SLICE // len(self.catalogue.items))
+
+    def _in_blocks(self, block: Callable[[slice], Any], size: int) -> list:
+        # Limiting BLAS would take longer than a single list does.
+        with use_threads(self.n_threads), serial_blas() if size > 1 else nullcontext():
+            return run(block, spans(size, self._lists_at_once()))
 
 
 @dataclass(frozen=True)
-class ByChoice(_ByVectors):
+class ByRating(Ranker):
+    """The score is the predicted rating, before it is clipped."""
+
+    predictor: Predictor
+
+    def _lists_at_once(self) -> int:
+        model = self.predictor.model
+        return max(1, VALUES_PER_SLICE // (model.n_columns + (model.rank + 1) ** 2))
+
+    @cached_property
+    def general(self) -> np.ndarray:
+        items = np.arange(len(self.catalogue.items))
+        everything = Positions(np.full_like(items, UNKNOWN), items)
+        return self.predictor.values(self.catalogue.rows, everything, clip=False)
+
+    def _best(self, asked: np.ndarray, n: int, excluded: Excluded) -> Lists:
+        scores = self.predictor.values(self.catalogue.rows.take(np.maximum(asked, 0)), clip=False)
+        if UNKNOWN in asked:
+            scores[asked == UNKNOWN] = self.general
+        if self.catalogue.ratings is not None:
+            Excluded(self.catalogue.by_user(asked)).blank(scores)
+        return top(excluded.blank(scores), n)
+
+
+@dataclass(frozen=True)
+class ByChoice(Ranker):
     """The score is how likely an item is to be chosen, times the chance that it is liked.
 
     So no score is above the first factor, and few items need their rating predicted.
     """
 
-    catalogue: Catalogue
+    ranking: Ranking
     predictor: Predictor | None
     baseline: Callable[[Queries], np.ndarray] | None = None  # to stand in for the first factor
 
@@ -60,7 +115,7 @@ class ByChoice(_ByVectors):
         trends = self.ranking.blend.signals.trends if self.ranking.blend else None
         return None if trends is None else trends.end
 
-    def best(self, asked: Visits, n: int, excluded: Excluded) -> Lists:
+    def _best(self, asked: Visits, n: int, excluded: Excluded) -> Lists:
         chosen = excluded.blank(self._chosen(queries := asked.queries(self.catalogue)))
         if not self.repeats:
             Excluded(queries.events).blank(chosen)
@@ -77,9 +132,7 @@ class ByChoice(_ByVectors):
         floors[first.rows[first.ranks == n]] = first.scores[first.ranks == n]
         return first if (floors >= looked).all() else best_above(floors)
 
-    def scores(
-        self, asked: Visits, rows: np.ndarray, items: np.ndarray, n_threads: int | None
-    ) -> np.ndarray:
+    def scores(self, asked: Visits, rows: np.ndarray, items: np.ndarray) -> np.ndarray:
         """Of some known items, each for the visit at that place of `asked`."""
         order, scores = np.argsort(rows, kind="stable"), np.empty(len(rows), np.float32)
         starts = np.append(0, np.cumsum(np.bincount(rows, minlength=len(asked))))
@@ -90,7 +143,7 @@ class ByChoice(_ByVectors):
             chosen = np.nan_to_num(chosen[rows[at] - span.start, items[at]])
             scores[at] = self._if_liked(chosen, asked.users[rows[at]], items[at])
 
-        in_blocks(block, len(asked), self.step, n_threads)
+        self._in_blocks(block, len(asked))
         return scores
 
     def _chosen(self, queries: Queries) -> np.ndarray:
@@ -110,18 +163,19 @@ class ByChoice(_ByVectors):
 
 
 @dataclass(frozen=True)
-class ByLikeness(_ByVectors):
+class ByLikeness(Ranker):
     """The score is the cosine of two items' vectors, shrunk where either has few users."""
+
+    choices: Choices
 
     @cached_property
     def scales(self) -> np.ndarray:
-        vectors, counts = self.ranking.choices.vectors, self.ranking.choices.counts
+        vectors, counts = self.choices.vectors, self.choices.counts
         lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors) * (1 + SHRINKAGE / counts))
         return np.divide(1, lengths, out=np.zeros(len(counts), np.float32), where=lengths > 0)
 
-    def best(self, asked: np.ndarray, n: int, excluded: Excluded) -> Lists:
-        vectors = self.ranking.choices.vectors
-        scores = (vectors[asked] * self.scales[asked, None]) @ vectors.T
+    def _best(self, asked: np.ndarray, n: int, excluded: Excluded) -> Lists:
+        scores = (self.choices.vectors[asked] * self.scales[asked, None]) @ self.choices.vectors.T
         scores *= self.scales
         scores[np.arange(len(asked)), asked] = np.nan
         return top(scores, n)
