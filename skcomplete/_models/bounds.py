@@ -1,7 +1,5 @@
 """Read off the observed values how low and how high each column can go."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._kernels.blocks import Blocks, RawBlock
@@ -12,19 +10,11 @@ MIN_AT_LIMIT = 3
 MIN_AT_OWN_LIMIT = 20
 
 
-class _Ends(NamedTuple):
-    """The lowest and the highest value of each column, and how many cells hold each."""
-
-    values: np.ndarray
-    counts: np.ndarray
-
-
 def own_bounds(raw: Blocks[RawBlock], scale: tuple[float, float] | None) -> np.ndarray:
     """Lower and upper bounds of a table's columns, given any rating scale that they share."""
-    parts, counts = raw.sum(_describe)
-    values, held = (np.array(field) for field in zip(*parts, strict=True))
-    ends = np.array([values[:, 0].min(axis=0), values[:, 1].max(axis=0)])
-    held = np.sum(held * (values == ends), axis=0)
+    block_ends, block_held, counts = raw.sum(_describe)
+    ends = np.array([np.min(block_ends, axis=0)[0], np.max(block_ends, axis=0)[1]])
+    held = np.sum(np.equal(block_ends, ends) * block_held, axis=0)
     (low, high), bounds = ends, shared_bounds(ends[0].min(), scale, len(counts))
     bounds[0, (low >= 0) & (counts > 0) & (bounds[0] < 0)] = 0
     limits = held >= MIN_AT_OWN_LIMIT
@@ -42,7 +32,8 @@ def shared_bounds(lowest: float, scale: tuple[float, float] | None, n_columns: i
     return np.repeat([[low], [high]], n_columns, axis=1)
 
 
-def _describe(block: RawBlock) -> tuple[list[_Ends], np.ndarray]:
+def _describe(block: RawBlock) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray]:
+    """Each column's lowest and highest value, how many cells hold those, and all its cells."""
     cells = block.cells
     values = cells.values.astype(np.float64)  # `at` is slow on an unpickled dtype
     ends = np.repeat([[np.inf], [-np.inf]], cells.n_columns, axis=1)
@@ -50,4 +41,4 @@ def _describe(block: RawBlock) -> tuple[list[_Ends], np.ndarray]:
     np.maximum.at(ends[1], cells.indices, values)
     held = (cells.indices[values == end[cells.indices]] for end in ends)
     counts = np.array([np.bincount(columns, minlength=cells.n_columns) for columns in held])
-    return [_Ends(ends, counts)], cells.column_counts()
+    return [ends], [counts], cells.column_counts()

@@ -40,11 +40,19 @@ def linked_sets(matrix: np.ndarray, owners: np.ndarray) -> list[np.ndarray]:
     return sorted((own for own in sets if np.ptp(owners[own])), key=len, reverse=True)
 
 
+def centres_and_scales(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard deviations, without squaring a very large or very small value."""
+    frame = pd.DataFrame(matrix, copy=False)
+    lows, spans = frame.min(), frame.max() - frame.min()
+    places = (frame - lows) / spans
+    centres = (lows + spans * places.mean().fillna(0)).fillna(0)
+    return centres.to_numpy(), (spans * places.std(ddof=0)).fillna(1).to_numpy()
+
+
 def _standardised(values: np.ndarray) -> np.ndarray:
     """With 0 for a gap, and throughout a constant column."""
-    frame = pd.DataFrame(values)
-    frame = (frame - frame.min()) / (frame.max() - frame.min())
-    return ((frame - frame.mean()) / frame.std(ddof=0)).fillna(0).to_numpy()
+    centres, scales = centres_and_scales(values)
+    return np.nan_to_num((values - centres) / scales)
 
 
 def _correlations(

@@ -1,5 +1,6 @@
 """A picture of a fit."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ _STEP_STYLES = {
 }
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class CompletionDisplay:
     """Convergence, the spectrum against the noise level, and what was set aside.
 
@@ -51,24 +53,13 @@ class CompletionDisplay:
     'Convergence'
     """
 
-    def __init__(
-        self,
-        *,
-        history: list[dict[str, Any]],
-        spectrum: np.ndarray,
-        noise_level: float,
-        row_support: np.ndarray,
-        column_support: np.ndarray,
-        held_out_error: float = np.nan,
-        baseline_error: float = np.nan,
-    ) -> None:
-        self.history = history
-        self.spectrum = spectrum
-        self.noise_level = noise_level
-        self.row_support = row_support
-        self.column_support = column_support
-        self.held_out_error = held_out_error
-        self.baseline_error = baseline_error
+    history: list[dict[str, Any]]
+    spectrum: np.ndarray
+    noise_level: float
+    row_support: np.ndarray
+    column_support: np.ndarray
+    held_out_error: float = np.nan
+    baseline_error: float = np.nan
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
@@ -115,7 +106,9 @@ class CompletionDisplay:
         -------
         self
         """
-        self.ax_ = np.ravel(_new_axes() if ax is None else ax)
+        if ax is None:
+            _, ax = pyplot().subplots(1, 3, figsize=(12, 3.6), layout="constrained")
+        self.ax_ = np.ravel(ax)
         if len(self.ax_) != 3:
             raise ValueError(f"ax must hold three Axes, one for each panel; got {len(self.ax_)}.")
         self.figure_ = self.ax_[0].figure
@@ -169,7 +162,3 @@ def _finish_chart(ax: Any, values: np.ndarray) -> None:
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=True)
     ax.legend()
-
-
-def _new_axes() -> Any:
-    return pyplot().subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skcomplete import RegularMatrixCompleter
 from skcomplete._estimators.completers import fitting, slices
-from skcomplete._estimators.completers.holdout import hidden_cells
+from skcomplete._estimators.completers.results import hidden_cells
 from skcomplete._inputs.wide import read_table
 from skcomplete.datasets import make_low_rank_observations
 from tests.containers import as_sparse

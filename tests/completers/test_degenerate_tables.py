@@ -81,3 +81,12 @@ def test_zeros_that_stand_for_gaps_get_a_warning(completer_class, noisy_table):
         model.transform(X)
     X[0, 0] = nan
     model.fit(X).transform(X[1:])  # Beside a NaN, zeros are taken to be meant.
+
+
+@pytest.mark.filterwarnings("error:X has no values in column")
+def test_unrated_items_are_named_in_a_table_but_not_in_a_thin_matrix(completer_class):
+    rng = np.random.default_rng(0)
+    stars, chances = rng.integers(1, 6, (100, 40)) * (np.arange(40) < 30), rng.random((100, 40))
+    completer_class(random_state=0).fit(sparse.csr_array(stars * (chances < 0.1)))
+    with pytest.warns(UserWarning, match=r"no values in column.*\(38 in all\)"):
+        completer_class(random_state=0).fit(sparse.csr_array(stars * (np.arange(40) < 2)))

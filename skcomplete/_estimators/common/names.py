@@ -1,5 +1,6 @@
 """scikit-learn's conventions for the size of X and the names of its columns."""
 
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,12 +18,15 @@ Fit = TypeVar("Fit", bound=Any)
 class WideEstimator(StoredEstimator[Fit]):
     """An estimator whose record has the `labels` of the columns, or None for those of an array."""
 
-    _learned: Fit
+    @cached_property
+    def _learned(self) -> Fit:
+        """Raises NotFittedError, until `_adopt` puts the record in its place."""
+        check_is_fitted(self)
+        return vars(self)["_learned"]
 
     @property
     def feature_names_in_(self) -> np.ndarray:
         """The column labels seen in `fit`, if all of them are strings."""
-        check_is_fitted(self)
         if (labels := self._learned.labels) is None or not all(isinstance(v, str) for v in labels):
             raise AttributeError("feature_names_in_ needs a fit on columns labelled by strings.")
         return np.array(labels, dtype=object)
@@ -40,8 +44,7 @@ class WideEstimator(StoredEstimator[Fit]):
         ndarray of str
             The fitted labels as strings, or the names of the columns that the parameters ask for.
         """
-        check_is_fitted(self)
-        if input_features is None and (labels := self._learned.labels) is not None:
+        if (labels := self._learned.labels) is not None and input_features is None:
             return self._names_out(np.array([str(label) for label in labels], dtype=object))
         return self._names_out(OneToOneFeatureMixin.get_feature_names_out(self, input_features))
 

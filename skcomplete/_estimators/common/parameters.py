@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+Rule = tuple[str, Callable[[Any], bool]]  # what is allowed, in words and as a test
+
 
 def _is_integer(value: Any, minimum: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum
@@ -45,11 +47,15 @@ def _is_random_state(value: Any) -> bool:
     return value is None or is_generator or (_is_integer(value, 0) and value < 2**32)
 
 
+def _one_of(*words: str) -> Rule:
+    return f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}", lambda v: _is_word(v, *words)
+
+
 COUNT = ("an integer of at least 1", lambda v: _is_integer(v, 1))
 AUTO_OR_COUNT = (f"'auto' or {COUNT[0]}", lambda v: _is_word(v, "auto") or _is_integer(v, 1))
 FLAG = ("True or False", _is_flag)
 
-RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
+RULES: dict[str, Rule] = {
     "rank": AUTO_OR_COUNT,
     "n_components": AUTO_OR_COUNT,
     "alpha": ("a number from 0 to 0.5", lambda v: _is_number(v) and 0 <= v <= 0.5),
@@ -63,14 +69,8 @@ RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
         "'auto', None or (low, high) with low < high, where None leaves an end open",
         lambda v: v is None or _is_word(v, "auto") or _is_range(v),
     ),
-    "output": (
-        "'completed', 'scores' or 'factors'",
-        lambda v: _is_word(v, "completed", "scores", "factors"),
-    ),
-    "gap_model": (
-        "'auto', 'low_rank' or 'mixture'",
-        lambda v: _is_word(v, "auto", "low_rank", "mixture"),
-    ),
+    "output": _one_of("completed", "scores", "factors"),
+    "gap_model": _one_of("auto", "low_rank", "mixture"),
     "n_trials": COUNT,
     "tol": ("a finite number of at least 0", lambda v: _is_number(v) and 0 <= v < math.inf),
     "max_iter": COUNT,
@@ -83,18 +83,12 @@ RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
         _is_random_state,
     ),
     "verbose": ("an integer of at least 0", lambda v: _is_flag(v) or _is_integer(v, 0)),
-    "untrusted": (
-        "'estimate', 'baseline' or 'nan'",
-        lambda v: _is_word(v, "estimate", "baseline", "nan"),
-    ),
+    "untrusted": _one_of("estimate", "baseline", "nan"),
     "n_draws": COUNT,
-    "duplicates": ("'mean', 'last' or 'error'", lambda v: _is_word(v, "mean", "last", "error")),
-    "unknown": ("'baseline', 'nan' or 'error'", lambda v: _is_word(v, "baseline", "nan", "error")),
+    "duplicates": _one_of("mean", "last", "error"),
+    "unknown": _one_of("baseline", "nan", "error"),
     "n": COUNT,
-    "feedback": (
-        "'auto', 'ratings', 'counts' or 'interactions'",
-        lambda v: _is_word(v, "auto", "ratings", "counts", "interactions"),
-    ),
+    "feedback": _one_of("auto", "ratings", "counts", "interactions"),
     "repeats": FLAG,
 }
 

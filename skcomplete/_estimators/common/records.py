@@ -17,8 +17,7 @@ from ..._models.ranking.blend import Blend
 from ..._models.ranking.choices import Choices
 from ..._models.refinement import Refinement
 from ..._models.series.blend import SeriesBlend
-from ..._models.trees.correction import Correction
-from ..._models.trees.forest import Forest
+from ..._models.trees.forest import Correction, Forest
 
 
 @dataclass(frozen=True)

@@ -12,33 +12,13 @@ An estimator built on a completer uses its public parameters and methods, and th
 - `fit_of` and `replace_fit` read and revise what it has learned.
 """
 
+# ruff: noqa: F401
 from .as_parameter import BuiltOnCompleter, check_completer, new_completer
 from .base import BaseCompleter
 from .fitting import fit_blocks, fit_of, predictor_of, replace_fit
-from .holdout import hidden_cells
 from .partial import PartialMatrixCompleter
 from .predictor import Predictor
 from .refined import EXACT
 from .regular import RegularMatrixCompleter
-from .results import all_estimates, completed, draws
+from .results import all_estimates, completed, draws, hidden_cells
 from .search import smallest_rank
-
-__all__ = [
-    "EXACT",
-    "BaseCompleter",
-    "BuiltOnCompleter",
-    "PartialMatrixCompleter",
-    "Predictor",
-    "RegularMatrixCompleter",
-    "all_estimates",
-    "check_completer",
-    "completed",
-    "draws",
-    "fit_blocks",
-    "fit_of",
-    "hidden_cells",
-    "new_completer",
-    "predictor_of",
-    "replace_fit",
-    "smallest_rank",
-]

@@ -1,5 +1,7 @@
 """What both completers do with a fitted model."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,19 +54,11 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
             X with its observed cells untouched and its columns in fitted order, or a row of scores
             or factors for each row. A Dask array gives a lazy Dask array.
         """
-        if is_dask(X):
-            from . import lazy
-
-            X = self._read_lazy(X)
-            if self.output != "completed":
-                return lazy.coordinates(self._predictor(), X, self._axes, self._width)
-            return lazy.completed(self._predictor(), X)
-        table = self._read(X)
-        if self.output != "completed":
-            found = results.coordinates(self._predictor(), table.cells, self._axes, self._width)
-            names = None if table.columns is None else pd.Index(self.get_feature_names_out())
-            return like_input(found, table, names)
-        return like_input(results.completed(self._predictor(), table.cells), table)
+        if self.output == "completed":
+            return self._each_row(results.completed, X)
+        self._check_ready()
+        coordinates = partial(results.coordinates, axes=self._axes, width=self._width)
+        return self._each_row(coordinates, X, self._width)
 
     @available_if(_has_scores)
     def inverse_transform(self, X: Any) -> Any:
@@ -80,16 +74,17 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         ndarray, DataFrame or Dask array of shape (n_rows, n_columns)
             The estimates, within the same bounds as those of `predict`.
         """
-        check_is_fitted(self)
-        check_parameters(self, READ_AFTER_FIT)
+        self._check_ready()
         table = None if is_dask(X) else read_table(X)
         if (width := table.cells.n_columns if table else X.shape[-1]) != self._width:
             raise ValueError(f"X has {width} columns, but transform gives {self._width} scores.")
         if table is None:
-            from . import lazy
+            from ..._dask.arrays import by_rows
+            from .lazy import mapped
 
-            return lazy.of_scores(self._predictor(), X, self._axes)
-        scores, names = table.cells, pd.Index(self.get_feature_names_out())
+            of_scores = partial(results.of_scores, axes=self._axes)
+            return mapped(of_scores, self._predictor(), by_rows(X), self.n_features_in_)
+        scores, names = table.cells, self._score_names
         if table.columns is not None and table.columns.isin(names).any():
             scores = match_columns(scores, table.columns, names)
         found = results.of_scores(self._predictor(), scores, self._axes)
@@ -178,10 +173,7 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         return draws if table.columns is None else [like_input(d, table) for d in draws]
 
     def _names_out(self, names: np.ndarray) -> np.ndarray:
-        if self.output != "completed":
-            prefix = type(self).__name__.lower()
-            return np.array([f"{prefix}{k}" for k in range(self._width)], dtype=object)
-        return names
+        return names if self.output == "completed" else np.array(self._score_names, object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -190,10 +182,24 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _read(self, X: Any) -> Table:
-        """Read X with its columns in fitted order."""
+    def _check_ready(self) -> None:
         check_is_fitted(self)
         check_parameters(self, READ_AFTER_FIT)
+
+    def _each_row(self, function: Callable, X: Any, n_scores: int = 0, dtype: Any = None) -> Any:
+        """Return in X's container what one of `results` gives: its columns, or so many scores."""
+        if is_dask(X):
+            from .lazy import mapped
+
+            X = self._read_lazy(X)
+            return mapped(function, self._predictor(), X, n_scores or X.shape[1], dtype)
+        table = self._read(X)
+        found, is_named = function(self._predictor(), table.cells), table.columns is not None
+        return like_input(found, table, self._score_names if n_scores and is_named else None)
+
+    def _read(self, X: Any) -> Table:
+        """Read X with its columns in fitted order."""
+        self._check_ready()
         if is_dask(X):
             raise TypeError("This method takes rows in memory, such as X[:10_000].compute().")
         table = read_table(X)
@@ -221,6 +227,10 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         if self.output == "factors":
             return factor_axes(fit.model)
         return fit.axes or principal_axes(fit.model)
+
+    @property
+    def _score_names(self) -> pd.Index:
+        return pd.Index([f"{type(self).__name__.lower()}{k}" for k in range(self._width)])
 
     @property
     def _width(self) -> int:

@@ -7,15 +7,14 @@ import pandas as pd
 
 from ..._inputs.positions import Positions
 from ..._kernels.blocks import Blocks, RawBlock
-from ..._kernels.cells import Cells, stack
+from ..._kernels.cells import Cells
 from ..._lowrank import Rows, baseline
-from ..._models.mixture.selection import chosen_rows, dense
+from ..._models.mixture.selection import dense, rows_at
 from ..._solver import HeldOut
 from ..common.limits import VALUES_PER_SLICE
-from .holdout import hidden_cells
-from .predictor import PartialPredictor, Predictor
+from .predictor import Predictor
 from .refined import tempered
-from .results import estimates_at
+from .results import estimates_at, hidden_cells
 from .slices import fold_positions
 
 Errors = tuple[float, float]  # of the model, and of row and column means
@@ -61,18 +60,14 @@ def _as_returned(block: RawBlock, predictor: Predictor, held_out: HeldOut) -> np
     held_out, cells = _in_block(block, held_out)
     found, tempers = np.zeros((3, len(held_out.rows))), predictor.refinement.tempers
     model, asked = predictor.model, Positions(held_out.rows, held_out.columns)
-    ways = [predictor]
-    if model.partial:
-        ways = [PartialPredictor(model, None, predictor.refinement, own) for own in FALLBACKS]
-    for entries, part, at in fold_positions(model, cells, asked, uncertainty=tempers):
-        for number, way in enumerate(ways):
-            values = held_out.estimates[entries]
-            if isinstance(way, PartialPredictor):
-                found[2, entries] = replaced = way.replaced(part.rows, at)
-                values = np.where(replaced, baseline(model, part.rows, at), values)
+    for entries, part, at in fold_positions(model, cells, asked, tempers):
+        for number, untrusted in enumerate(FALLBACKS if model.partial else FALLBACKS[:1]):
+            way = replace(predictor, untrusted=untrusted)
+            values = way.fallen_back(held_out.estimates[entries], baseline, part.rows, at)
             if tempers:
                 values = tempered(model, values, way.std(part.rows, at), at)
             found[number, entries] = values
+        found[2, entries] = model.partial and predictor.doubted(part.rows, at)
     return found
 
 
@@ -85,7 +80,7 @@ def _in_block(block: RawBlock, held_out: HeldOut) -> tuple[HeldOut, Cells]:
     return own, cells.keep(shown)
 
 
-def trusted_share(blocks: Blocks[RawBlock], predictor: PartialPredictor, rows: Rows) -> float:
+def trusted_share(blocks: Blocks[RawBlock], predictor: Predictor, rows: Rows) -> float:
     """Of the gaps, in a sample of the rows if the matrix is large. 1 if there are none."""
     chosen, cells = _sample(blocks, VALUES_PER_SLICE // blocks.shape[1])
     gaps = np.isnan(dense(cells))
@@ -115,4 +110,4 @@ def tenfold_misses(blocks: Blocks[RawBlock], predictor: Predictor) -> pd.Series:
 def _sample(blocks: Blocks[RawBlock], size: int) -> tuple[np.ndarray, Cells]:
     n_rows, rng = blocks.shape[0], np.random.default_rng(0)
     chosen = np.sort(rng.choice(n_rows, np.clip(size, 1, n_rows), replace=False))
-    return chosen, stack(blocks.collect(chosen_rows, chosen))
+    return chosen, rows_at(blocks, chosen)

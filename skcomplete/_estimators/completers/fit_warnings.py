@@ -10,10 +10,11 @@ from ..._inputs.wide import Table
 from ..._kernels.blocks import Blocks, RawBlock
 from ..._lowrank import Model, Rows
 from ..._models.mixture.selection import dense
-from ..._solver import Solution, Stop
+from ..._solver import TABLE_DENSITY, Solution, Stop
+from ..common.names import warn_of_empty_columns
 from ..common.time_order import warn_if_interpolation_wins
 from .checks import tenfold_misses, trusted_share
-from .predictor import PartialPredictor, Predictor
+from .predictor import Predictor
 from .results import completed
 
 # Undetermined gaps are warned of from this share of the matrix. Any rating set has a few.
@@ -71,9 +72,11 @@ def warn_of_time_order(table: Table, predictor: Predictor, name: str) -> None:
 def warn_of_fills(
     blocks: Blocks[RawBlock], predictor: Predictor, rows: Rows, labels: pd.Index | None
 ) -> None:
-    model = predictor.model
-    share = trusted_share(blocks, predictor, rows) if isinstance(predictor, PartialPredictor) else 1
-    if share < 1 / 2:
+    model, (counts,) = predictor.model, blocks.sum(_column_counts)
+    # In a thin matrix of ratings, items that nobody has rated are normal.
+    if blocks.size >= TABLE_DENSITY * blocks.shape[0] * np.count_nonzero(counts):
+        warn_of_empty_columns(counts, labels)
+    if model.partial and (share := trusted_share(blocks, predictor, rows)) < 1 / 2:
         warn(
             f"PartialMatrixCompleter trusts only {int(100 * share)}% of the gaps. The others "
             f"lie in rows or columns that have too few cells for rank {model.rank}, are unlike "
@@ -89,6 +92,10 @@ def warn_of_fills(
             f"{misses.mean():.1%} of their fills are off tenfold. If relative errors matter, fit "
             "on their logarithms (numpy.log, or log1p if there are zeros), and convert back."
         )
+
+
+def _column_counts(block: RawBlock) -> tuple[np.ndarray]:
+    return (block.cells.column_counts(),)
 
 
 def _cause(model: Model) -> str:

@@ -8,19 +8,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils.validation import check_is_fitted
 
 from ..._inputs.dense import require_two_dimensions
 from ..._inputs.lazy import is_dask
 from ..._inputs.wide import check_saved_table, count_zeros, read_table, warn_if_zeros_mean_missing
-from ..._kernels.blocks import Blocks, LocalBlocks, RawBlock
+from ..._kernels.blocks import Blocks, LocalBlocks
 from ..._kernels.threads import use_threads
 from ..._lowrank import Rows
 from ..._models.mixture.selection import no_mixture_error, obstacle
 from ..._models.refinement import Refinement, refine
 from ..._solver import Settings, SideFeatures, solve
 from ..common.limits import require_room_to_fit
-from ..common.names import WideEstimator, require_size, warn_of_empty_columns
+from ..common.names import WideEstimator, require_size
 from ..common.parameters import check_parameters, closed_range, draw_seed
 from ..common.progress import progress_bar
 from ..common.records import CompleterFit
@@ -34,7 +33,7 @@ LONG_TABLE = "it fills the rows of a wide table, and these are pairs of a user a
 
 
 class FittableCompleter(WideEstimator[CompleterFit]):
-    """Validates, calls the solver and keeps what it found."""
+    """Validates, calls the solver and keeps what it found. A subclass has the parameters."""
 
     _schema: ClassVar = COMPLETER
     _fitted_attributes: ClassVar = frozenset(
@@ -42,46 +41,10 @@ class FittableCompleter(WideEstimator[CompleterFit]):
     )
     _partial: ClassVar[bool] = False
 
-    _learned: CompleterFit
     row_factors_: np.ndarray
     n_features_in_: int
     n_iter_: int
     history_: list[dict[str, Any]]
-
-    def __init__(
-        self,
-        rank: int | str = "auto",
-        *,
-        alpha: float = 0.05,
-        beta: float = 0.1,
-        mu: float = 30.0,
-        center: bool = True,
-        scale: bool | str = "auto",
-        use_pattern: bool = True,
-        value_range: str | tuple[float, float] | None = "auto",
-        output: str = "completed",
-        n_trials: int = 1,
-        tol: float = 1e-11,
-        max_iter: int = 500,
-        n_threads: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-    ) -> None:
-        self.rank = rank
-        self.alpha = alpha
-        self.beta = beta
-        self.mu = mu
-        self.center = center
-        self.scale = scale
-        self.use_pattern = use_pattern
-        self.value_range = value_range
-        self.output = output
-        self.n_trials = n_trials
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn a low-rank model of the observed cells of X.
@@ -124,7 +87,6 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         """Only here are the columns the caller's own, and their fills what the caller gets."""
         rows = fit_blocks(self, blocks, labels, local=local, wide=True)
         if self.output == "completed":
-            warn_of_empty_columns(blocks.sum(_column_counts)[0], labels)
             with use_threads(self.n_threads):
                 warn_of_fills(blocks, self._predictor(), rows, labels)
 
@@ -145,14 +107,12 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         )
 
     def _predictor(self) -> Predictor:
-        return Predictor(self._learned.model, self.n_threads, self._learned.refinement)
+        fit, untrusted = self._learned, getattr(self, "untrusted", "estimate")
+        return Predictor(fit.model, self.n_threads, fit.refinement, untrusted)
 
     def _errors(self) -> Errors:
-        return self._learned.held_out_error, self._learned.baseline_error
-
-    @property
-    def _gap_model(self) -> str:
-        return "low_rank"
+        fit, untrusted = self._learned, self._predictor().untrusted
+        return fit.fallback_errors.get(untrusted, (fit.held_out_error, fit.baseline_error))
 
     @property
     def _max_rank(self) -> int | None:
@@ -182,13 +142,11 @@ class FittableCompleter(WideEstimator[CompleterFit]):
     @property
     def components_(self) -> np.ndarray:
         """The directions found, of shape (rank_, n_columns), in the units of the data."""
-        check_is_fitted(self)
         return self._learned.model.components
 
     @property
     def mean_(self) -> float:
         """The mean of the columns' levels."""
-        check_is_fitted(self)
         return float(column_levels(self._learned.model).mean())
 
     @property
@@ -199,13 +157,11 @@ class FittableCompleter(WideEstimator[CompleterFit]):
     @property
     def column_scales_(self) -> np.ndarray:
         """What a row's offset is multiplied by in each column."""
-        check_is_fitted(self)
         return self._learned.model.columns.scales / common_scale(self._learned.model)
 
     @property
     def row_offsets_(self) -> np.ndarray:
         """The offsets of the rows seen in `fit`."""
-        check_is_fitted(self)
         if self._learned.row_offsets is None:
             raise AttributeError("This model was stored without row_offsets_. Fit it again.")
         return self._learned.row_offsets * common_scale(self._learned.model)
@@ -213,25 +169,21 @@ class FittableCompleter(WideEstimator[CompleterFit]):
     @property
     def rank_(self) -> int:
         """The number of directions found."""
-        check_is_fitted(self)
         return self._learned.model.rank
 
     @property
     def noise_std_(self) -> float:
         """The standard deviation of what the model leaves unexplained."""
-        check_is_fitted(self)
         return self._learned.model.noise_std
 
     @property
     def held_out_error_(self) -> float:
         """The root mean squared error on cells that were hidden for a while from the fit."""
-        check_is_fitted(self)
         return self._errors()[0]
 
     @property
     def baseline_error_(self) -> float:
         """The error of row and column means on the same cells."""
-        check_is_fitted(self)
         return self._errors()[1]
 
 
@@ -254,7 +206,7 @@ def fit_blocks(
     _require_observations(blocks.shape, blocks.size)
     require_room = partial(require_room_to_fit, blocks.shape, blocks.size, local=local)
     require_room()
-    gap_model = completer._gap_model
+    gap_model = getattr(completer, "gap_model", "low_rank")
     if gap_model == "mixture" and (reason := obstacle(blocks) if wide else LONG_TABLE):
         raise no_mixture_error(reason)
     (n_zeros,) = blocks.sum(count_zeros)
@@ -305,10 +257,6 @@ def replace_fit(completer: FittableCompleter, fit: CompleterFit) -> None:
 def predictor_of(completer: FittableCompleter) -> Predictor:
     """Return the estimates of a fitted completer, under its parameters as they are now."""
     return completer._predictor()
-
-
-def _column_counts(block: RawBlock) -> tuple[np.ndarray]:
-    return (block.cells.column_counts(),)
 
 
 def _require_observations(shape: tuple[int, int], n_cells: int) -> None:

@@ -1,5 +1,6 @@
 """A fitted model's final estimates on plain arrays: clipped, and with a fallback where in doubt."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -36,6 +37,8 @@ class Predictor:
     model: Model
     n_threads: int | None  # For the caller's `use_threads`.
     refinement: Refinement  # For `refined`, which needs the rows' cells.
+    # A partial model gives the baseline or NaN to cells that are not trusted, or to garbage alone.
+    untrusted: str = "estimate"
 
     def values(
         self,
@@ -46,22 +49,31 @@ class Predictor:
         clip: bool = True,
     ) -> np.ndarray:
         """Return the estimates."""
-        values = estimate(self.model, rows, at)
+        values = self.fallen_back(estimate(self.model, rows, at), baseline, rows, at, ignored)
         return self.clip(values) if clip else values
 
     def std(
         self, rows: Rows, at: Positions | None = None, *, ignored: Positions | None = None
     ) -> np.ndarray:
         """Return the standard deviation of a new observation around `values`."""
-        return estimate_std(self.model, rows, at)
+        return self.fallen_back(estimate_std(self.model, rows, at), baseline_std, rows, at, ignored)
 
     def draw(self, part: Folded, seed: int, rng: np.random.Generator) -> np.ndarray:
         """Draw every cell of a slice. One `seed` gives all slices the same columns."""
-        return self.clip(draw(self.model, part.cells, seed, int(rng.integers(2**31))))
+        values = draw(self.model, part.cells, seed, int(rng.integers(2**31)))
+        if self.model.partial:
+            at = Positions(*np.nonzero(self._replaced(part.rows)))
+            noise = self.std(part.rows, at) * rng.standard_normal(len(at.rows))
+            values[at] = self.values(part.rows, at, clip=False) + noise
+        return self.clip(values)
 
     def without_nan(self) -> "Predictor":
         """Return a predictor that answers for every cell, as a score needs."""
-        return self
+        return replace(self, untrusted="baseline") if self.untrusted == "nan" else self
+
+    def for_workers(self) -> "Predictor":
+        """Return a one-thread copy, which later updates cannot change."""
+        return copy.deepcopy(replace(self, n_threads=1))
 
     def clip(self, values: np.ndarray) -> np.ndarray:
         """Bring values into the model's range, in place."""
@@ -70,27 +82,21 @@ class Predictor:
             values.clip(low, high, out=values)
         return values
 
-
-@dataclass(frozen=True)
-class PartialPredictor(Predictor):
-    """Gives the baseline, or NaN, for the cells that are not trusted, or for garbage alone."""
-
-    untrusted: str
-
-    def _fallen_back(
+    def fallen_back(
         self,
         found: np.ndarray,
         fallback: Fallback,
         rows: Rows,
         at: Positions | None,
-        ignored: Positions | None,
+        ignored: Positions | None = None,
     ) -> np.ndarray:
-        if (replaced := self.replaced(rows, at, ignored)).any():
+        """Write the fallback over what was `found`, where a partial model calls for it."""
+        if self.model.partial and (replaced := self._replaced(rows, at, ignored)).any():
             other = np.nan if self.untrusted == "nan" else fallback(self.model, rows, at)
             np.copyto(found, other, where=replaced)
         return found
 
-    def replaced(
+    def _replaced(
         self, rows: Rows, at: Positions | None = None, ignored: Positions | None = None
     ) -> np.ndarray:
         """Mark the cells that get the fallback."""
@@ -112,34 +118,6 @@ class PartialPredictor(Predictor):
         return (
             doubted | uncertain(self.model, rows, at) if has_undetermined(self.model) else doubted
         )
-
-    def values(
-        self,
-        rows: Rows,
-        at: Positions | None = None,
-        *,
-        ignored: Positions | None = None,
-        clip: bool = True,
-    ) -> np.ndarray:
-        values = self._fallen_back(
-            super().values(rows, at, clip=False), baseline, rows, at, ignored
-        )
-        return self.clip(values) if clip else values
-
-    def std(
-        self, rows: Rows, at: Positions | None = None, *, ignored: Positions | None = None
-    ) -> np.ndarray:
-        return self._fallen_back(super().std(rows, at), baseline_std, rows, at, ignored)
-
-    def draw(self, part: Folded, seed: int, rng: np.random.Generator) -> np.ndarray:
-        values = super().draw(part, seed, rng)
-        at = Positions(*np.nonzero(self.replaced(part.rows)))
-        noise = self.std(part.rows, at) * rng.standard_normal(len(at.rows))
-        values[at] = self.clip(self.values(part.rows, at, clip=False) + noise)
-        return values
-
-    def without_nan(self) -> Predictor:
-        return replace(self, untrusted="baseline") if self.untrusted == "nan" else self
 
 
 def _is_garbage(model: Model, lines: Rows | Columns, moments: np.ndarray) -> np.ndarray:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
 from ..common.storage import public
 from .base import BaseCompleter
 
@@ -141,31 +139,24 @@ class RegularMatrixCompleter(BaseCompleter):
         verbose: int = 0,
         gap_model: str = "auto",
     ) -> None:
-        super().__init__(
-            rank,
-            alpha=alpha,
-            beta=beta,
-            mu=mu,
-            center=center,
-            scale=scale,
-            use_pattern=use_pattern,
-            value_range=value_range,
-            output=output,
-            n_trials=n_trials,
-            tol=tol,
-            max_iter=max_iter,
-            n_threads=n_threads,
-            random_state=random_state,
-            verbose=verbose,
-        )
+        self.rank = rank
+        self.alpha = alpha
+        self.beta = beta
+        self.mu = mu
+        self.center = center
+        self.scale = scale
+        self.use_pattern = use_pattern
+        self.value_range = value_range
+        self.output = output
+        self.n_trials = n_trials
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.verbose = verbose
         self.gap_model = gap_model
 
     @property
     def gap_model_(self) -> str:
         """Which model fills the gaps: "low_rank" or "mixture"."""
-        check_is_fitted(self)
         return "low_rank" if self._learned.refinement.mixture is None else "mixture"
-
-    @property
-    def _gap_model(self) -> str:
-        return self.gap_model

@@ -10,21 +10,21 @@ from ..._lowrank import has_undetermined
 from ..common.limits import VALUES_PER_SLICE, allocate
 from ..common.records import Axes
 from . import refined
-from .holdout import hidden_cells
-from .predictor import PartialPredictor, Predictor
+from .predictor import Predictor
 from .scores import from_scores
-from .slices import fold_positions, fold_slices, restore_observed
+from .slices import fold_positions, fold_slices
+
+# Enough cells to measure an error with, while the rest still describe the row.
+HIDE_ONE_IN = 5
 
 
 def completed(predictor: Predictor, cells: Cells) -> np.ndarray:
     """Return the observed cells as they are, and estimates of the others."""
     result = allocate((cells.n_rows, cells.n_columns), cells.values.dtype)
+    needs_std = predictor.refinement.tempers
     with use_threads(predictor.n_threads):
-        for part in fold_slices(
-            predictor.model, cells, dense=True, uncertainty=predictor.refinement.tempers
-        ):
-            (values,) = refined.estimates(predictor, part)
-            result[part.span] = restore_observed(values, part.cells)
+        for part in fold_slices(predictor.model, cells, dense=True, std=needs_std):
+            result[part.span] = part.with_observed(*refined.estimates(predictor, part))
     return result
 
 
@@ -54,13 +54,11 @@ def of_scores(predictor: Predictor, scores: Cells, axes: Axes) -> np.ndarray:
 
 def all_estimates(predictor: Predictor, cells: Cells, std: bool) -> np.ndarray:
     """Return a stack of one matrix of estimates and, if asked, one of standard deviations."""
-    shape = (cells.n_rows, cells.n_columns)
+    shape, needs_std = (cells.n_rows, cells.n_columns), std or predictor.refinement.tempers
     result = allocate((2, *shape) if std else shape, cells.values.dtype)
     result = result if std else result[None]
     with use_threads(predictor.n_threads):
-        for part in fold_slices(
-            predictor.model, cells, dense=True, uncertainty=std or predictor.refinement.tempers
-        ):
+        for part in fold_slices(predictor.model, cells, dense=True, std=needs_std):
             result[:, part.span] = refined.estimates(predictor, part, None, std)
     return result
 
@@ -68,12 +66,21 @@ def all_estimates(predictor: Predictor, cells: Cells, std: bool) -> np.ndarray:
 def estimates_at(predictor: Predictor, cells: Cells, at: Positions, std: bool) -> np.ndarray:
     """Return a line of estimates and, if asked, a line of standard deviations."""
     result = np.empty((2 if std else 1, len(at.rows)), cells.values.dtype)
+    needs_std = std or predictor.refinement.tempers
     with use_threads(predictor.n_threads):
-        for asked in fold_positions(
-            predictor.model, cells, at, uncertainty=std or predictor.refinement.tempers
-        ):
-            result[:, asked.entries] = refined.estimates(predictor, asked.part, asked.at, std)
+        for entries, part, within in fold_positions(predictor.model, cells, at, needs_std):
+            result[:, entries] = refined.estimates(predictor, part, within, std)
     return result
+
+
+def hidden_cells(cells: Cells) -> np.ndarray:
+    """Mark a random fifth, rounded up, of each row's cells. Only the pattern of X matters."""
+    # The seed is fixed, so that every candidate of a search is scored on the same cells.
+    rows, rng = cells.cell_rows(), np.random.default_rng(0)
+    shuffled = np.argsort(rows + rng.uniform(0, 0.5, cells.size))
+    hidden = np.empty(cells.size, dtype=bool)
+    hidden[shuffled] = (np.arange(cells.size) - cells.indptr[rows]) % HIDE_ONE_IN == 0
+    return hidden
 
 
 def holdout_error(predictor: Predictor, cells: Cells) -> float:
@@ -94,15 +101,13 @@ def draws(
     has_mixture = predictor.refinement.mixture is not None
     needs_std = model.partial or (has_mixture and has_undetermined(model))
     with use_threads(predictor.n_threads):
-        for part in fold_slices(model, cells, dense=True, uncertainty=needs_std):
-            for table, drawn in zip(
-                tables, refined.draws(predictor, part, seeds, rng), strict=True
-            ):
-                table[part.span] = restore_observed(drawn, part.cells)
+        for part in fold_slices(model, cells, dense=True, std=needs_std):
+            for number, drawn in enumerate(refined.draws(predictor, part, seeds, rng)):
+                tables[number, part.span] = part.with_observed(drawn)
     return tables
 
 
-def trusted(predictor: PartialPredictor, cells: Cells) -> np.ndarray:
+def trusted(predictor: Predictor, cells: Cells) -> np.ndarray:
     """Mark the cells that the model trusts."""
     mask = allocate((cells.n_rows, cells.n_columns), np.dtype(bool))
     with use_threads(predictor.n_threads):

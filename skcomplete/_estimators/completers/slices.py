@@ -19,46 +19,38 @@ class Folded(NamedTuple):
     rows: Rows
     ignored: Positions  # The gross errors that the regression left out.
 
-
-class Asked(NamedTuple):
-    """Those of some requested cells that lie in one slice."""
-
-    entries: np.ndarray  # Which of the requested cells they are.
-    part: Folded
-    at: Positions  # Within the slice.
+    def with_observed(self, values: np.ndarray) -> np.ndarray:
+        """Write the observed cells over their estimates."""
+        values[self.cells.cell_rows(), self.cells.indices] = self.cells.values
+        return values
 
 
-def fold_slices(
-    model: Model, cells: Cells, *, dense: bool, uncertainty: bool = False
-) -> Iterator[Folded]:
+def fold_slices(model: Model, cells: Cells, *, dense: bool, std: bool = False) -> Iterator[Folded]:
     """Yield the rows in order. `dense` says that the caller makes every cell of each slice."""
     values_per_row = (model.rank + 1) ** 2 + (model.n_columns if dense else 0)
     step = max(1, VALUES_PER_SLICE // values_per_row)
     for start in range(0, cells.n_rows, step):
         stop = min(start + step, cells.n_rows)
         part = cells if step >= cells.n_rows else cells.take(np.arange(start, stop))
-        rows, ignored = fold_in(model, part, uncertainty=uncertainty)
+        rows, ignored = fold_in(model, part, uncertainty=std)
         places = np.flatnonzero(ignored)
         at = Positions(part.rows_of(places), part.indices[places])
         yield Folded(slice(start, stop), part, rows, at)
 
 
 def fold_positions(
-    model: Model, cells: Cells, at: Positions, *, uncertainty: bool = False
-) -> Iterator[Asked]:
-    """Fold in only the rows that `at` names."""
+    model: Model, cells: Cells, at: Positions, std: bool
+) -> Iterator[tuple[np.ndarray, Folded, Positions]]:
+    """Fold in only the rows that `at` names.
+
+    Yield which of those cells lie in a slice, the slice, and their positions within it.
+    """
     order = np.argsort(at.rows, kind="stable")
     wanted, places = np.unique(at.rows[order], return_inverse=True)
     if len(wanted) < cells.n_rows:
         cells = cells.take(wanted)
-    for folded in fold_slices(model, cells, dense=False, uncertainty=uncertainty):
+    for folded in fold_slices(model, cells, dense=False, std=std):
         first, last = np.searchsorted(places, [folded.span.start, folded.span.stop])
         entries = order[first:last]
         within = Positions(places[first:last] - folded.span.start, at.columns[entries])
-        yield Asked(entries, folded, within)
-
-
-def restore_observed(values: np.ndarray, cells: Cells) -> np.ndarray:
-    """Write the observed cells over their estimates."""
-    values[cells.cell_rows(), cells.indices] = cells.values
-    return values
+        yield entries, folded, within

@@ -51,10 +51,7 @@ def _draw_levels(
     """Each given those before it."""
     for column in columns:
         for at in model.encoding.batches(np.isnan(drawn.numbers[:, column])):
-            estimates = model.completed(drawn.take(at))
-            own = chances(
-                model, estimates, model.standardised(estimates), drawn.numbers[at], column
-            )
+            own = chances(model, model.completed(drawn.take(at)), drawn.numbers[at], column)
             below = own.cumsum(axis=1)[:, :-1] < rng.random((len(at), 1))
             drawn.numbers[at, column] = below.sum(axis=1)
 
@@ -81,10 +78,8 @@ class _Pool:
         if self._donors is not None:
             donors, moves = self._donors.draw(guess.rows, rng)
             given = self._values[donors]
-            moved, (low, high) = (
-                likeliest((given + self._scale * moves)[:, None]),
-                model.limits(column),
-            )
+            moved = likeliest((given + self._scale * moves)[:, None])
+            low, high = model.limits(column)
             is_possible = has_its_sign(model, column, moved) & (low <= moved) & (moved <= high)
             drawn = np.where(is_possible, moved, likeliest(given[:, None]))
             values = np.where(guess.is_exact, values, drawn)

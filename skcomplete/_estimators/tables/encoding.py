@@ -88,9 +88,6 @@ class Encoding:
                 groups[hidden[:, grouping.filled_as], at] = -1
         return TableRows(np.where(hidden, np.nan, rows.numbers), groups, rows.counted)
 
-    def without_column(self, rows: TableRows, column: int) -> TableRows:
-        return self.without(rows, np.arange(len(self.codecs)) == column)
-
     def likeliest(self, estimates: np.ndarray) -> np.ndarray:
         """The columns without indicators stay NaN."""
         numbers = np.full((len(estimates), len(self.codecs)), np.nan)

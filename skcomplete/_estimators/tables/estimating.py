@@ -54,9 +54,8 @@ class Estimates:
         result = np.where(np.isnan(matrix), self.fit.centres, matrix)
         for part in self.fit.parts:
             if len(at := np.flatnonzero(np.isnan(own := matrix[:, part.columns]).any(axis=1))):
-                result[np.ix_(at, part.columns)] = completed(
-                    _predictor(part), cells_of_numbers(own[at])
-                )
+                cells = cells_of_numbers(own[at])
+                result[np.ix_(at, part.columns)] = completed(_predictor(part), cells)
         return result
 
     def drawn(self, rows: TableRows, seed: int, rng: np.random.Generator) -> np.ndarray:
@@ -71,7 +70,8 @@ class Estimates:
     def guess(self, rows: TableRows, column: int) -> Guess:
         """Estimate a column of numbers or ranks as if it were all gaps."""
         place = self.encoding.numeric[column]
-        matrix = self.encoding.matrix(self.encoding.without_column(rows, column))
+        hidden = np.arange(len(self.encoding.codecs)) == column
+        matrix = self.encoding.matrix(self.encoding.without(rows, hidden))
         is_exact = np.zeros(len(matrix), bool)
         if part := self.part_of.get(place):
             own = matrix[:, part.columns]
@@ -93,13 +93,11 @@ class Estimates:
         """Of a number: the columns of its part, with its own estimate."""
         return standard[:, part.columns if (part := self.part_of.get(place)) else [place]]
 
-    def level_features(self, standard: np.ndarray, numbers: np.ndarray, column: int) -> np.ndarray:
+    def level_features(self, matrix: np.ndarray, numbers: np.ndarray, column: int) -> np.ndarray:
         """Of a level: all other columns, since trees find borders that no test of a link does."""
-        encoding = self.encoding
-        others = [
-            encoding.codecs[at].expand(numbers[:, at]) for at in encoding.many if at != column
-        ]
-        return np.hstack([standard[:, encoding.owners != column], *map(np.nan_to_num, others)])
+        codecs, standard = self.encoding.codecs, self.standardised(matrix)
+        many = (codecs[at].expand(numbers[:, at]) for at in self.encoding.many if at != column)
+        return np.hstack([standard[:, self.encoding.owners != column], *map(np.nan_to_num, many)])
 
     def limits(self, column: int) -> tuple[float, float]:
         """Those of the completer's estimates."""

@@ -12,17 +12,16 @@ def fill(model: Estimates, rows: TableRows) -> np.ndarray:
     for batch in encoding.batches(np.isnan(rows.numbers).any(axis=1)):
         given = rows.take(batch)
         gaps, estimates = np.isnan(given.numbers), model.completed(given)
-        standard = model.standardised(estimates)
+        corrected = estimates.copy()
         for (column, place), trees in zip(encoding.numeric.items(), fit.corrections, strict=False):
             if trees is not None:
-                own = standard[gaps[:, column]]
+                own = model.standardised(estimates[at := gaps[:, column]])
                 change = fit.scales[place] * trees.change(model.features(own, place), own[:, place])
-                corrected = estimates[gaps[:, column], place] + change
-                estimates[gaps[:, column], place] = corrected.clip(*model.limits(column))
-        numbers = np.where(gaps, encoding.likeliest(estimates), given.numbers)
+                corrected[at, place] = (estimates[at, place] + change).clip(*model.limits(column))
+        numbers = np.where(gaps, encoding.likeliest(corrected), given.numbers)
         for column in encoding.unordered:
             at = gaps[:, column]
-            own = chances(model, estimates[at], standard[at], given.numbers[at], column)
+            own = chances(model, estimates[at], given.numbers[at], column)
             numbers[at, column] = own.argmax(axis=1)
         keep_positive(model, given, numbers)
         _restore_relations(model, given, numbers)
@@ -30,19 +29,15 @@ def fill(model: Estimates, rows: TableRows) -> np.ndarray:
     return filled
 
 
-def chances(
-    model: Estimates, estimates: np.ndarray, standard: np.ndarray, numbers: np.ndarray, column: int
-) -> np.ndarray:
+def chances(model: Estimates, matrix: np.ndarray, numbers: np.ndarray, column: int) -> np.ndarray:
     """The mean of the trees' votes and the estimated indicators, which alone blur the borders."""
     encoding, forests, found = model.encoding, model.fit.forests, []
     codec = encoding.unordered[column]
     if column in encoding.spans:
-        found.append(codec.chances(estimates[:, encoding.spans[column]]))
+        found.append(codec.chances(matrix[:, encoding.spans[column]]))
     if forests:
         forest = forests[list(encoding.unordered).index(column)]
-        found.append(
-            forest.votes(model.level_features(standard, numbers, column), len(codec.levels))
-        )
+        found.append(forest.votes(model.level_features(matrix, numbers, column), len(codec.levels)))
     return np.mean(found, axis=0)
 
 

@@ -12,9 +12,8 @@ from ..._inputs.memory import require_memory
 from ..._kernels.blas import serial_blas
 from ..._kernels.blocks import LocalBlocks
 from ..._kernels.threads import run, use_threads
-from ..._models.links import linked_sets
-from ..._models.trees.correction import Correction
-from ..._models.trees.forest import Forest
+from ..._models.links import centres_and_scales, linked_sets
+from ..._models.trees.forest import Correction, Forest
 from ..._solver import working_bytes
 from ..common.limits import VALUES_PER_SLICE
 from ..common.records import Part, TableFit, TableRows
@@ -43,10 +42,8 @@ def fit_table(blank: TableFit, rows: TableRows, names: list[str]) -> TableFit:
         forests = _forests(model, rows)
     lowest = np.full(len(model.encoding.codecs), -np.inf)
     for column in model.encoding.numeric.keys() - set(fit.unbounded):
-        if (
-            isinstance(fit.completer.value_range, str)
-            and model.encoding.codecs[column].kind != "ordered"
-        ):
+        is_number = model.encoding.codecs[column].kind != "ordered"
+        if is_number and isinstance(fit.completer.value_range, str):
             lowest[column] = np.nanmin(rows.numbers[:, column])
     sample = rows.take(_covering(rows, MAX_KEPT_ROWS))
     fit = replace(fit, corrections=corrections, in_relations=in_relations, forests=forests)
@@ -76,17 +73,8 @@ def _with_completers(blank: TableFit, rows: TableRows, names: list[str]) -> Tabl
         return Part(completer, columns)
 
     parts = tuple(map(fitted, sets or [np.flatnonzero(encoding.owners == encoding.owners[0])]))
-    centres, scales = _units(matrix)
+    centres, scales = centres_and_scales(matrix)
     return replace(blank, completer=parts[0].completer, parts=parts, centres=centres, scales=scales)
-
-
-def _units(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Means and standard deviations, without squaring a very large or very small value."""
-    frame = pd.DataFrame(matrix, copy=False)
-    lows, spans = frame.min(), frame.max() - frame.min()
-    places = (frame - lows) / spans
-    centres = (lows + spans * places.mean().fillna(0)).fillna(0)
-    return centres.to_numpy(), (spans * places.std(ddof=0)).fillna(1).to_numpy()
 
 
 def _corrections(
@@ -106,11 +94,8 @@ def _corrections(
             elif len(own.numbers) >= MIN_FOREST_ROWS:
                 values = (own.numbers[:, column] - fit.centres[place]) / fit.scales[place]
                 lessons[column] = guess.rows.features, guess.rows.estimates, values
-    found = run(
-        lambda column: Correction.fit(*lessons[column]) if column in lessons else None,
-        list(model.encoding.numeric),
-    )
-    return tuple(found), np.array(exact, int)
+    found = dict(run(lambda column: (column, Correction.fit(*lessons[column])), list(lessons)))
+    return tuple(map(found.get, model.encoding.numeric)), np.array(exact, int)
 
 
 def _forests(model: Estimates, rows: TableRows) -> tuple[Forest, ...]:
@@ -122,8 +107,7 @@ def _forests(model: Estimates, rows: TableRows) -> tuple[Forest, ...]:
         hidden = rng.random(own.numbers.shape) < rng.random((2 * n_rows, 1))
         hidden[:n_rows], hidden[:, column] = False, True
         given = encoding.without(own, hidden)
-        standard = model.standardised(model.completed(given))
-        features = model.level_features(standard, given.numbers, column)
+        features = model.level_features(model.completed(given), given.numbers, column)
         forests.append(Forest.of_classes(features, own.numbers[:, column].astype(int)))
     return tuple(forests)
 

@@ -1,5 +1,6 @@
 """The transformer for tables of mixed columns."""
 
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -110,7 +111,6 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
         {"_learned", "_errors", "completer_", "column_kinds_", "n_features_in_"}
     )
 
-    _learned: TableFit
     _errors: pd.DataFrame | None
     completer_: BaseCompleter
     column_kinds_: dict[Any, str]
@@ -265,8 +265,8 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
         """Each filled column's error on held-out cells, beside that of a plain fill."""
         check_is_fitted(self)
         if self._errors is None:
-            labels = list(self.column_kinds_)
-            self._errors = column_errors(self._learned, [labels[at] for at in self._filled()])
+            labels = list(compress(self.column_kinds_, self._is_filled()))
+            self._errors = column_errors(self._learned, labels)
         return self._errors.copy()
 
     def __sklearn_tags__(self) -> Tags:
@@ -286,32 +286,27 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
             n_features_in_=len(kinds),
         )
 
-    def _filled(self) -> list[int]:
-        return [
-            at for at, codec in enumerate(self._learned.codecs) if not isinstance(codec, Skipped)
-        ]
+    def _is_filled(self) -> list[bool]:
+        return [not isinstance(codec, Skipped) for codec in self._learned.codecs]
 
     def _names_out(self, names: np.ndarray) -> np.ndarray:
-        flags = "missingindicator_" + names[self._filled()][self._learned.had_gaps]
+        flags = "missingindicator_" + names[self._is_filled()][self._learned.had_gaps]
         return np.append(names, flags) if self.add_indicator else names
 
     def _unbounded(self, reading: Reading) -> tuple[int, ...]:
         """The columns that do without the bounds that are read off the data."""
+        named = () if self.bounds in (None, "auto") else self.bounds
         return tuple(
             column
             for column, (at, codec) in enumerate(reading.modelled.items())
-            if isinstance(codec, Numbers)
-            and (
-                self.bounds is None or (self.bounds != "auto" and reading.label(at) in self.bounds)
-            )
+            if isinstance(codec, Numbers) and (self.bounds is None or reading.label(at) in named)
         )
 
     def _rows(self, reading: Reading) -> TableRows:
         return read_rows(reading, self._learned.groupings, self._learned.seen)
 
     def _read(self, X: Any, in_fitted_order: bool = False) -> Reading:
-        check_is_fitted(self)
-        table, labels = MixedTable.of(X), self._learned.labels
+        labels, table = self._learned.labels, MixedTable.of(X)
         positions = np.arange(self.n_features_in_)
         if table.labels is None or labels is None:
             require_width(self, table.shape[1])

@@ -32,10 +32,8 @@ def learn_codecs(
         for label in named:
             if kinds.setdefault(label, (name, kind))[0] != name:
                 raise ValueError(f"Column {show(label)} is in both {kinds[label][0]} and {name}.")
-    given, codes = (
-        Entries.of(missing_values, "missing_values"),
-        dict[Any, tuple].fromkeys(labels, ()),
-    )
+    given = Entries.of(missing_values, "missing_values")
+    codes = dict[Any, tuple].fromkeys(labels, ())
     pairs = given.values.items()
     if given.values.index.dtype.kind in "iu" and not given.are_labelled_by(pd.Index(labels)):
         pairs = dict.fromkeys(labels, given.values.tolist()).items()

@@ -85,16 +85,11 @@ class Reading:
             leftovers.warn_of_unnamed_columns(cells, index, labels[list(self.modelled)])
 
     def check_for_filling(self) -> None:
-        self._warn_of_new_levels()
-        self._warn_of_gaps_left()
-
-    def _warn_of_new_levels(self) -> None:
+        """Warn of levels that `fit` did not see, and of gaps that will stay."""
         for column, (at, codec) in enumerate(self.modelled.items()):
             read = Read(self.numbers[:, column], self.gaps[:, column])
             if isinstance(codec, Levels) and np.isnan(read.numbers[~read.gaps]).any():
                 warn_of_new_levels(codec, self.table.column(at), read)
-
-    def _warn_of_gaps_left(self) -> None:
         left = {
             at: codec
             for at, codec in self.skipped.items()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels.blas import serial_blas
 from ..._kernels.blocks import Blocks, RawBlock
-from ..._kernels.cells import Cells
+from ..._kernels.cells import Cells, stack
 from ..._lowrank import Model, estimate, fold_in
 from ..._solver import TABLE_DENSITY, HeldOut
 from .average import MIN_CELLS, Mixture
@@ -59,7 +59,7 @@ def select_mixture(
     (n_rows, n_columns), (n_used,) = raw.shape, raw.sum(_count_rows)
     rng, size = np.random.default_rng(seed), SAMPLE_SIZE // n_columns
     chosen = np.sort(rng.choice(n_rows, min(n_rows, size * n_rows // n_used), replace=False))
-    rows = np.concatenate(raw.collect(_dense_rows, chosen))
+    rows = dense(rows_at(raw, chosen))
     with serial_blas():
         tried = _tried(raw, chosen, rows, held_out, rng.spawn(1)[0]) if held_out else None
         if not is_asked and _low_rank_is_better(tried, model):
@@ -68,6 +68,11 @@ def select_mixture(
     if is_asked and not mixture.varied.any():
         raise no_mixture_error(f"no column has {MIN_CELLS} values that are not all the same")
     return mixture, tried.held_out if tried else None
+
+
+def rows_at(raw: Blocks[RawBlock], chosen: np.ndarray) -> Cells:
+    """Fetch the rows at these rising positions."""
+    return stack(raw.collect(_chosen_rows, chosen))
 
 
 def dense(cells: Cells) -> np.ndarray:
@@ -99,7 +104,7 @@ def _tried(
     mixture = Mixture.fit(rest[~np.isnan(rest).all(axis=1)], rng)
     tested = np.sort(rng.permutation(np.unique(held_out.rows))[: len(chosen)])
     held_out = held_out.where(np.isin(held_out.rows, tested))
-    rows = np.concatenate(raw.collect(_dense_rows, tested))
+    rows = dense(rows_at(raw, tested))
     at = np.searchsorted(tested, held_out.rows), held_out.columns
     rows[at] = np.nan
     means, std = mixture.estimate(rows)
@@ -136,11 +141,6 @@ def _count_rows(block: RawBlock) -> tuple[int]:
     return (int(np.count_nonzero(block.cells.counts)),)
 
 
-def chosen_rows(block: RawBlock, chosen: np.ndarray) -> Cells:
-    """Those of these rows of the whole matrix that the block holds."""
+def _chosen_rows(block: RawBlock, chosen: np.ndarray) -> Cells:
     own = chosen[(chosen >= block.span.start) & (chosen < block.span.stop)] - block.first_row
     return block.cells.take(own)
-
-
-def _dense_rows(block: RawBlock, chosen: np.ndarray) -> np.ndarray:
-    return dense(chosen_rows(block, chosen))
