@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
 from tests.containers import CONTAINERS
+from tests.marks import slow
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning",
@@ -45,6 +47,7 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.parametrize("completer_class", [RegularMatrixCompleter, *slow(PartialMatrixCompleter)])
 @given(X=tables(), name=st.sampled_from(list(CONTAINERS)))
 def test_every_container_gives_the_same_result(completer_class, X, name):
     model = completer_class(max_iter=20, random_state=0)

@@ -10,6 +10,7 @@ from sklearn.datasets import load_iris
 
 from skcomplete import RatingRegressor, RegularMatrixCompleter, TableImputer
 from skcomplete.datasets import make_low_rank_observations
+from tests.marks import slow
 
 
 def with_gaps(X, share=0.2):
@@ -54,7 +55,7 @@ def two_studies(seed, n_shared, noise):
     return truth, apart, apart | (rng.random(truth.shape) < 0.1)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_two_studies_that_share_too_few_columns_keep_what_those_say(seed):
     truth, apart, gaps = two_studies(seed, n_shared=2, noise=0.03)
     X = np.where(gaps, np.nan, truth)

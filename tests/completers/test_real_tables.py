@@ -13,6 +13,7 @@ from skcomplete._kernels import blocks
 from skcomplete._models.mixture import gaussians
 from skcomplete._models.mixture.average import Mixture
 from skcomplete.datasets import make_low_rank_observations
+from tests.marks import slow
 
 nan = np.nan
 N_ROWS = 300
@@ -58,18 +59,27 @@ UNRELATED = {
 }
 
 
-@pytest.mark.parametrize("table", [ordinary(6), answers()], ids=["measures", "answers"])
-@pytest.mark.parametrize("kind", UNRELATED)
-def test_an_unrelated_column_does_not_spoil_the_others(table, kind):
-    X = np.column_stack([hide(table), UNRELATED[kind]])
-    assert error(fill(X), table, X) < 1.05 * error(fill(X[:, :-1]), table, X)
+@pytest.fixture(scope="module", params=[ordinary(6), answers()], ids=["measures", "answers"])
+def table(request):
+    return request.param
 
 
-@pytest.mark.parametrize("table", [ordinary(6), answers()], ids=["measures", "answers"])
+@pytest.fixture(scope="module")
+def error_alone(table):
+    X = hide(table)
+    return {rank: error(fill(X, rank=rank), table, X) for rank in ("auto", 5)}
+
+
 @pytest.mark.parametrize("kind", UNRELATED)
-def test_nor_does_it_wreck_a_model_of_given_rank(table, kind):
+def test_an_unrelated_column_does_not_spoil_the_others(table, error_alone, kind):
     X = np.column_stack([hide(table), UNRELATED[kind]])
-    assert error(fill(X, rank=5), table, X) < 2 * error(fill(X[:, :-1], rank=5), table, X)
+    assert error(fill(X), table, X) < 1.05 * error_alone["auto"]
+
+
+@pytest.mark.parametrize("kind", UNRELATED)
+def test_nor_does_it_wreck_a_model_of_given_rank(table, error_alone, kind):
+    X = np.column_stack([hide(table), UNRELATED[kind]])
+    assert error(fill(X, rank=5), table, X) < 2 * error_alone[5]
 
 
 def test_a_typo_spoils_neither_its_own_column_nor_a_new_row():
@@ -188,7 +198,7 @@ def test_an_exact_relation_extrapolates(n_noisy):
     assert_allclose(model.sample(new, 1, 0)[0, :, 1], [60, -8], atol=1e-2)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, *slow(*range(1, 8))])
 @pytest.mark.parametrize("n_rows", [30, 300])
 def test_a_part_follows_from_the_total_and_the_other_parts(n_rows, seed):
     rng = np.random.default_rng(seed)
@@ -230,7 +240,7 @@ def test_unrelated_columns_with_few_rows_are_filled_about_as_well_as_by_their_me
     assert np.mean(ratios) < 1.05
 
 
-@pytest.mark.parametrize("noise", [0, 0.01, 0.3])
+@pytest.mark.parametrize("noise", [0, 0.3, *slow(0.01)])
 def test_a_narrow_table_of_low_rank_keeps_the_low_rank_model(noise):
     X = make_low_rank_observations(200, 30, rank=3, oversampling=5, noise=noise, random_state=0).X
     assert_array_equal(fill(X), fill(X, rank=29))
@@ -284,7 +294,7 @@ def test_a_small_table_of_unrelated_columns_is_shrunk_further(monkeypatch):
     assert shrunk < mean_error() - 0.02
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_gaps_between_two_unlinked_tables_get_honest_intervals(seed):
     truth = np.exp(ordinary(8) / 2)  # on which the mixture wins
     X = truth.copy()

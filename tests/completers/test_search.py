@@ -9,6 +9,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skcomplete import RegularMatrixCompleter, smallest_rank
+from tests.marks import slow
 
 
 def table(seed, n_rows, components, noise, gaps):
@@ -26,7 +27,7 @@ def completer(**parameters):
     return RegularMatrixCompleter(gap_model="low_rank", random_state=0, **parameters)
 
 
-@pytest.mark.parametrize("noise", [0, 0.5])
+@pytest.mark.parametrize("noise", [0.5, *slow(0)])
 def test_the_true_rank_is_chosen(noise):
     X = table(0, 150, normal(4, 50), noise, 0.3)[0]
     search = GridSearchCV(completer(), {"rank": [16, 4, 3, "auto"]}, cv=3, refit=smallest_rank)

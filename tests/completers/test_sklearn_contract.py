@@ -18,6 +18,7 @@ from sklearn.utils import estimator_checks
 
 from skcomplete import PartialMatrixCompleter, RegularMatrixCompleter
 from skcomplete.datasets import make_low_rank_observations
+from tests.marks import slow
 
 ONE_DIMENSIONAL = "The check wants a 1-D predict; a completer predicts every cell of X."
 
@@ -86,9 +87,12 @@ def test_a_parallel_search_over_every_model_parameter(completer_class, noisy_tab
     assert_allclose(in_worker, best.score(noisy_table[:40]))
 
 
+@pytest.mark.parametrize("completer_class", [RegularMatrixCompleter, *slow(PartialMatrixCompleter)])
 def test_the_score_rises_to_the_true_rank_and_no_further(completer_class):
     X = make_low_rank_observations(300, 100, rank=4, oversampling=8, noise=0.3, random_state=0).X
-    search = GridSearchCV(completer_class(random_state=0), {"rank": [1, 2, 3, 4, 6, 10]}, cv=2)
+    search = GridSearchCV(
+        completer_class(random_state=0), {"rank": [1, 2, 3, 4, 6, 10]}, cv=2, refit=False
+    )
     scores = search.fit(X).cv_results_["mean_test_score"]
     assert (np.diff(scores[:4]) > 0.05).all()
     assert_allclose(scores[4:], scores[3], rtol=0.01)

@@ -7,7 +7,7 @@ import pytest
 N_ROWS = 300
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def truth():
     rng = np.random.default_rng(0)
     group, size = rng.integers(3, size=N_ROWS), rng.normal(size=N_ROWS)
@@ -31,8 +31,9 @@ def truth():
     return pd.DataFrame(columns, index=pd.Index(np.arange(N_ROWS) // 2, name="twice"))
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def frame(truth):
+    """Shared, so copy it before changing it."""
     return truth.mask(np.random.default_rng(1).random(truth.shape) < 0.15)
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from skcomplete import TableImputer
 from tests.inputs.routes import PARQUET, cells
+from tests.marks import slow
 
 DAY, NOON = datetime.date(2020, 1, 1), datetime.datetime(2020, 1, 1, 12)
 HOUR = datetime.timedelta(hours=1)
@@ -41,11 +42,20 @@ NESTED = [
     (pa.struct({"a": pa.string()}), {"a": "x"}, {"a": "y"}, None, "?"),
     (pa.null(), None, None, None, -9),
 ]
-EACH_ROUTE = pytest.mark.parametrize("route", PARQUET.values(), ids=PARQUET)
 
 
 def each(cases):
-    return pytest.mark.parametrize("case", cases, ids=lambda case: f"{case[0]} {case[-1]}")
+    """Every case by every route. Two routes are quick, and the next case has two others."""
+    return [
+        pytest.param(
+            case,
+            route,
+            id=f"{case[0]} {case[-1]}-{name}",
+            marks=() if (number + turn) % len(PARQUET) in (0, 3) else pytest.mark.slow,
+        )
+        for number, case in enumerate(cases)
+        for turn, (name, route) in enumerate(PARQUET.items())
+    ]
 
 
 def made(case, route):
@@ -59,9 +69,8 @@ def made(case, route):
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@EACH_ROUTE
-@pytest.mark.parametrize("as_levels", [False, pytest.param(True, marks=pytest.mark.slow)])
-@each(FILLED + TIMES)
+@pytest.mark.parametrize("as_levels", [False, *slow(True)])
+@pytest.mark.parametrize(("case", "route"), each(FILLED + TIMES))
 def test_a_fill_is_like_the_other_cells(case, route, as_levels):
     if case[0] == pa.float16() and int(pl.__version__.split(".")[0]) < 2:
         pytest.skip("Older libraries cannot write float16.")
@@ -79,8 +88,7 @@ def test_a_fill_is_like_the_other_cells(case, route, as_levels):
         assert filled["x"].dtype == X["x"].dtype
 
 
-@EACH_ROUTE
-@each(TIMES + NESTED)
+@pytest.mark.parametrize(("case", "route"), each(TIMES + NESTED))
 def test_a_column_that_is_not_filled_comes_back_with_a_warning(case, route):
     X = made(case, route)
     with pytest.warns(UserWarning, match="left as they are: 'x'"):

@@ -1,5 +1,8 @@
 """TableImputer: what it fills, what it returns, and its place in scikit-learn."""
 
+from copy import copy
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -24,10 +27,24 @@ pytestmark = pytest.mark.filterwarnings("ignore:The gaps of these columns")
 nan = np.nan
 
 
-@estimator_checks.parametrize_with_checks(
-    [TableImputer(), TableImputer(PartialMatrixCompleter(random_state=0))]
-)
+@pytest.fixture(scope="module")
+def imputer(frame):
+    return TableImputer().fit(frame)
+
+
+@pytest.fixture(scope="module")
+def filled_without(frame):
+    return cache(lambda *labels: TableImputer().fit_transform(frame.drop(columns=list(labels))))
+
+
+@estimator_checks.parametrize_with_checks([TableImputer()])
 def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@estimator_checks.parametrize_with_checks([TableImputer(PartialMatrixCompleter(random_state=0))])
+def test_estimator_checks_with_a_partial_completer(estimator, check):
     check(estimator)
 
 
@@ -63,8 +80,8 @@ def test_only_the_gaps_change(frame, skipped, completer_class):
     assert_frame_equal(frame, before)
 
 
-def test_the_fills_are_right(frame, truth):
-    filled, gaps = TableImputer().fit_transform(frame), frame.isna()
+def test_the_fills_are_right(imputer, frame, truth):
+    filled, gaps = imputer.transform(frame), frame.isna()
     shares = {
         "colour": 0.95,
         "code": 0.95,
@@ -79,7 +96,7 @@ def test_the_fills_are_right(frame, truth):
 
 
 @pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow", "objects", "sparse"])
-def test_other_dtypes_are_kept_and_filled_alike(frame, skipped, backend):
+def test_other_dtypes_are_kept_and_filled_alike(frame, filled_without, skipped, backend):
     frame = frame.drop(columns="grade")
     if backend == "objects":
         other = frame.astype(object).astype({"code": "category"})
@@ -87,21 +104,20 @@ def test_other_dtypes_are_kept_and_filled_alike(frame, skipped, backend):
         other = frame.astype({"length": pd.SparseDtype(float)})
     else:
         other = frame.convert_dtypes(dtype_backend=backend)
-    filled, expected = TableImputer().fit_transform(other), TableImputer().fit_transform(frame)
+    filled, expected = TableImputer().fit_transform(other), filled_without("grade")
     assert filled.dtypes.equals(other.dtypes)
     for name in frame.columns.drop(skipped):
         assert filled[name].tolist() == close_to(expected[name])
 
 
 @pytest.mark.parametrize("text", [pl.String, pl.Categorical, pl.Enum(["blue", "green", "red"])])
-def test_a_polars_frame_is_filled_like_a_pandas_one(frame, text):
+def test_a_polars_frame_is_filled_like_a_pandas_one(frame, filled_without, text):
     frame = frame.drop(columns=["grade", "code"])
     other = pl.from_pandas(frame).with_columns(pl.col("colour").cast(text))
     filled = TableImputer().fit_transform(other)
     assert filled.schema == other.schema
-    assert filled.to_dict(as_series=False) == pl.from_pandas(
-        TableImputer().fit_transform(frame)
-    ).to_dict(as_series=False)
+    expected = pl.from_pandas(filled_without("grade", "code"))
+    assert filled.to_dict(as_series=False) == expected.to_dict(as_series=False)
 
 
 def test_arrays_and_lists_name_columns_by_position():
@@ -126,8 +142,8 @@ def test_a_row_is_filled_alone_as_among_others_whatever_dtypes_its_gaps_have(fra
     assert_frame_equal(imputer.transform(frame[:0]), frame[:0])
 
 
-def test_columns_are_matched_by_label(frame):
-    imputer, backwards = TableImputer().fit(frame), frame.columns[::-1]
+def test_columns_are_matched_by_label(imputer, frame):
+    imputer, backwards = copy(imputer), frame.columns[::-1]
     expected = imputer.transform(frame)
     assert_frame_equal(imputer.transform(frame[backwards]), expected)
     assert_frame_equal(imputer.set_output(transform="pandas").transform(frame[backwards]), expected)
@@ -135,8 +151,8 @@ def test_columns_are_matched_by_label(frame):
         imputer.transform(frame.rename(columns={"zip": "post"}))
 
 
-def test_an_unseen_level_stays_and_a_category_gains_the_level_it_lacks(frame):
-    imputer, new = TableImputer().fit(frame), frame.dropna()[:2].copy()
+def test_an_unseen_level_stays_and_a_category_gains_the_level_it_lacks(imputer, frame):
+    new = frame.dropna()[:2].copy()
     expected = new.code.tolist()
     new["colour"], new["code"] = "mauve", pd.Categorical([None, None], ["other"])
     filled = imputer.transform(new)
@@ -198,15 +214,15 @@ def test_a_category_with_many_levels_informs_the_numbers():
     assert errors[1] < errors[0]
 
 
-def test_bounds(frame):
-    def lowest(bounds):
-        draws = pd.concat(TableImputer(bounds=bounds).fit(frame).sample(blank, 3, 0))
-        return draws.weight.min(), draws.visits.min()
+def test_bounds(imputer, frame):
+    def lowest(imputer):
+        (drawn,) = imputer.sample(pd.concat([frame.assign(**dict.fromkeys(frame))] * 3), 1, 0)
+        return drawn.weight.min(), drawn.visits.min()
 
-    blank = frame.assign(**dict.fromkeys(frame))
-    assert lowest("auto")[0] > 0 == lowest("auto")[1]
-    assert lowest({"weight": (0.5, None)}) == (0.5, 0)
-    assert lowest({"visits": (1.2, 5)})[1] == 2
+    weight, visits = lowest(imputer)
+    assert weight > 0 == visits
+    assert lowest(TableImputer(bounds={"weight": (0.5, None)}).fit(frame)) == (0.5, 0)
+    assert lowest(TableImputer(bounds={"visits": (1.2, 5)}).fit(frame))[1] == 2
 
 
 def test_without_bounds_a_fill_may_change_its_sign():
@@ -252,13 +268,13 @@ def test_in_a_pipeline_a_column_transformer_and_a_search():
     )
     pipeline = make_pipeline(TableImputer(), encode, LogisticRegression())
     assert (
-        GridSearchCV(pipeline, {"tableimputer__completer__rank": [1, "auto"]}, cv=3)
+        GridSearchCV(pipeline, {"tableimputer__completer__rank": [1, "auto"]}, cv=2, refit=False)
         .fit(X, y)
         .best_score_
         > 0.9
     )
 
-    search = GridSearchCV(TableImputer(), {"completer__rank": [1, "auto"]}, cv=3)
+    search = GridSearchCV(TableImputer(), {"completer__rank": [1, "auto"]}, cv=2, refit=False)
     assert search.fit(X.sample(frac=1, random_state=0)).best_params_ == {"completer__rank": "auto"}
 
     names = ["sex", "body_mass_g"]

@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from sklearn.pipeline import make_union
 
 from skcomplete import TableImputer
+from tests.marks import slow
 
 pytestmark = pytest.mark.filterwarnings("error")
 Z = np.random.default_rng(0).normal(size=100)
@@ -18,7 +19,7 @@ SIZE = pd.Series(pd.Categorical.from_codes(RANKS, SIZES, ordered=True)).mask(GAP
 
 
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.from_pandas, pa.table])
-@pytest.mark.parametrize("add_indicator", [False, True])
+@pytest.mark.parametrize("add_indicator", [True, *slow(False)])
 def test_the_names_describe_the_output_in_any_order_of_columns(container, add_indicator):
     X = pd.DataFrame({"age": 40 + Z, "pay": np.where(GAPS, np.nan, 900 + Z), "z": Z[::-1]})
     imputer = TableImputer(add_indicator=add_indicator)
