@@ -5,6 +5,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._inputs.dense import cells_of_numbers
+from ..._inputs.frames import LABELS_SHOWN
 from ..._inputs.warn import warn
 from ..._inputs.wide import Table
 from ..._kernels.blocks import Blocks, RawBlock
@@ -21,8 +22,6 @@ from .results import completed
 LARGE_SHARE = 0.05
 # Logarithms are advised from this many tenfold misses, if they are over this share of the fills.
 MIN_MISSES, MISSED_SHARE = 3, 0.005
-# The warning names this many columns.
-N_NAMED = 5
 
 
 def warn_of_fit(solution: Solution, name: str, alpha: float) -> None:
@@ -88,7 +87,7 @@ def warn_of_fills(
         worst = misses.index[misses].value_counts().index
         names = (worst if labels is None else labels[worst]).tolist()
         warn(
-            f"Some columns, such as {names[:N_NAMED]}, span orders of magnitude, and about "
+            f"Some columns, such as {names[:LABELS_SHOWN]}, span orders of magnitude, and about "
             f"{misses.mean():.1%} of their fills are off tenfold. If relative errors matter, fit "
             "on their logarithms (numpy.log, or log1p if there are zeros), and convert back."
         )
