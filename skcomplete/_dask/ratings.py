@@ -14,8 +14,8 @@ from .._inputs import leftovers, long
 from .._inputs.ids import UNKNOWN, IdIndex, Ids, join_labels, read_ids
 from .._inputs.layout import ROLES, Columns, column_names
 from .._inputs.lazy import is_dask
-from .._inputs.numbers import show
 from .._inputs.spellings import warn_of_respellings
+from .._inputs.warn import show
 from .._kernels.blocks import LocalBlocks
 from .blocks import DaskBlocks, partition_bounds
 from .row_order import in_order_of, join_rows, map_together, require_same_order, warn_if_shuffled
@@ -120,18 +120,15 @@ def pairs_of_users(table: Any, positions: Columns, users: IdIndex) -> list[long.
 def distinct_rows(table: Any, positions: Columns) -> pd.DataFrame:
     """Bring to the client the distinct rows of some columns, such as an id and its features."""
     tasks = [task(_distinct, part) for part in _pairs(table, positions).to_delayed()]
-    return _join_distinct(*Runner().compute(merge_in_tree(_join_distinct, tasks))).value
+    return _distinct(*Runner().compute(merge_in_tree(_distinct, tasks)))
 
 
-def _distinct(part: pd.DataFrame) -> Held[pd.DataFrame]:
-    return Held(part.drop_duplicates())
-
-
-def _join_distinct(*parts: Held[pd.DataFrame]) -> Held[pd.DataFrame]:
-    frames = [part.value for part in parts if len(part.value)] or [parts[0].value]
-    # Partitions may know different categories, which pandas would join as plain values.
+def _distinct(*parts: pd.DataFrame) -> pd.DataFrame:
+    frames = [part for part in parts if len(part)] or parts[:1]
+    # Partitions may know different categories, which pandas would join as plain values, and which
+    # Dask's own `drop_duplicates` may refuse.
     categories = dict.fromkeys(frames[0].select_dtypes("category"), "category")
-    return _distinct(pd.concat(frames).astype(categories))
+    return pd.concat(frames).astype(categories).drop_duplicates()
 
 
 def _pairs(table: Any, positions: Columns) -> dd.DataFrame:

@@ -95,14 +95,11 @@ def map_together(function: Callable[..., Held], X: dd.DataFrame, *others: Any) -
 
 
 def _map_partitions(function: Callable, X: dd.DataFrame, others: Sequence[Any]) -> list[Delayed]:
+    def box(*parts: Any) -> pd.Series:
+        return pd.Series([function(*parts)], name="box", dtype=object)
+
     joint = dd.map_partitions(
-        _box,
-        X,
-        *others,
-        function=function,
-        meta=("box", object),
-        align_dataframes=False,
-        clear_divisions=True,
+        box, X, *others, meta=("box", object), align_dataframes=False, clear_divisions=True
     )
     # To drop other columns early, the optimizer may give each input a shuffle of its own.
     for optimize in True, False:
@@ -113,12 +110,8 @@ def _map_partitions(function: Callable, X: dd.DataFrame, others: Sequence[Any]) 
             for source in plan.dependencies()
         }
         if len(ways) == 1:
-            return [task(pd.Series.item, box) for box in joint.to_delayed(optimize_graph=optimize)]
+            return [task(pd.Series.item, one) for one in joint.to_delayed(optimize_graph=optimize)]
     raise ValueError(UNPAIRED)
-
-
-def _box(*parts: Any, function: Callable) -> pd.Series:
-    return pd.Series([function(*parts)], name="box", dtype=object)
 
 
 def _cut_to(lengths: list[int], column: Any) -> list[Delayed]:

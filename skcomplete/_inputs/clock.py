@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .ids import ZONED, type_name
-from .numbers import read_numbers, show
+from .numbers import read_numbers
 from .times import NANOSECONDS, is_time, ticks
+from .warn import show
 
 # Beyond so many seconds from 1970, some 127 years, a step is a second. So any date fits in 64 bits,
 # and so does the time between two.

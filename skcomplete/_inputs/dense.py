@@ -1,16 +1,11 @@
 """Cells of an array, a masked array or nested lists, in which NaN is missing."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._kernels.cells import Cells
 from .numbers import IN_A_TABLE, float_dtype, read_numbers, unmask
-
-# The observed values of one column, after the positions of their rows.
-Column = tuple[np.ndarray, np.ndarray]
 
 
 def require_two_dimensions(shape: tuple[int, ...]) -> None:
@@ -39,12 +34,10 @@ def read_array(X: Any, first_row: int) -> Cells:
     require_two_dimensions(values.shape)
     if values.dtype.kind in "biuf":
         return cells_of_numbers(values)
-    rows = range(first_row, first_row + len(values))
-    columns = (
-        observed(read_numbers(column, f"X, column {position}", rows, IN_A_TABLE))
-        for position, column in enumerate(values.T)
-    )
-    return cells_of_columns(columns, len(values))
+    numbers, rows = np.empty(values.shape), range(first_row, first_row + len(values))
+    for at, column in enumerate(values.T):
+        numbers[:, at] = read_numbers(column, f"X, column {at}", rows, IN_A_TABLE)
+    return cells_of_numbers(numbers)
 
 
 def cells_of_numbers(values: np.ndarray) -> Cells:
@@ -54,22 +47,3 @@ def cells_of_numbers(values: np.ndarray) -> Cells:
     indices = np.broadcast_to(np.arange(n_columns, dtype=np.int32), values.shape)[present]
     numbers = values[present].astype(float_dtype(values.dtype), copy=False)
     return Cells(indptr, indices, numbers, n_columns)
-
-
-def observed(numbers: np.ndarray) -> Column:
-    """Leave out the NaN of one column."""
-    rows = np.flatnonzero(~np.isnan(numbers))
-    return rows, numbers[rows]
-
-
-def cells_of_columns(columns: Iterable[Column], n_rows: int) -> Cells:
-    """Join columns that were read one by one."""
-    columns = list(columns)
-    if not columns:
-        return cells_of_numbers(np.empty((n_rows, 0)))
-    rows, values = zip(*columns, strict=True)
-    indptr = np.cumsum([0, *map(len, rows)])
-    table = sparse.csc_array(
-        (np.concatenate(values), np.concatenate(rows), indptr), shape=(n_rows, len(columns))
-    ).tocsr()
-    return Cells(table.indptr, table.indices, table.data, len(columns))

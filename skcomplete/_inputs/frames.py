@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._kernels.cells import Cells
 from .containers import column_at
-from .dense import Column, cells_of_columns, cells_of_numbers, observed
+from .dense import cells_of_numbers
 from .memory import require_memory
-from .numbers import IN_A_TABLE, float_dtype, read_numbers, show
+from .numbers import IN_A_TABLE, float_dtype, read_numbers
 from .pairs import cells_from_pairs
-from .separators import separator_advice
+from .warn import separator_advice, show
 
 # Enough labels in a message to recognise the mistake.
 LABELS_SHOWN = 5
@@ -22,8 +23,9 @@ BYTES_PER_CELL = 48
 
 def read_frame(frame: Any) -> Cells:
     """Read one of pandas or polars; sparse columns filled with NaN are never made dense."""
-    dtypes = list(frame.dtypes)
-    if dtypes and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+    if not (dtypes := list(frame.dtypes)):
+        return cells_of_numbers(np.empty((len(frame), 0)))
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
         return cells_of_numbers(frame.to_numpy(np.result_type(*map(float_dtype, set(dtypes)))))
     filled = sum(map(_fills_with_a_number, dtypes))
     require_memory(
@@ -33,21 +35,28 @@ def read_frame(frame: Any) -> Cells:
     )
     labels = enumerate(map(show, frame.columns))
     columns = (_read_series(column_at(frame, at), f"X, column {label}") for at, label in labels)
-    return cells_of_columns(columns, len(frame))
+    rows, values = zip(*columns, strict=True)
+    by_column = np.concatenate(values), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    table = sparse.csc_array(by_column, shape=frame.shape).tocsr()
+    return Cells(table.indptr, table.indices, table.data, len(dtypes))
 
 
 def _fills_with_a_number(dtype: Any) -> bool:
     return isinstance(dtype, pd.SparseDtype) and not pd.isna(dtype.fill_value)
 
 
-def _read_series(series: pd.Series, where: str) -> Column:
+def _read_series(series: pd.Series, where: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions of the rows that have a value, and those values."""
+    stored = None
     if not isinstance(series.dtype, pd.SparseDtype):
-        return observed(read_numbers(series, where, advice=IN_A_TABLE))
-    if _fills_with_a_number(series.dtype):
-        return observed(read_numbers(series.sparse.to_dense(), where))
-    stored = series.array.sp_index.to_int_index().indices
-    kept, values = observed(read_numbers(series.array.sp_values, where, series.index[stored]))
-    return stored[kept], values
+        numbers = read_numbers(series, where, advice=IN_A_TABLE)
+    elif _fills_with_a_number(series.dtype):
+        numbers = read_numbers(series.sparse.to_dense(), where)
+    else:
+        stored = series.array.sp_index.to_int_index().indices
+        numbers = read_numbers(series.array.sp_values, where, series.index[stored])
+    kept = np.flatnonzero(~np.isnan(numbers))
+    return kept if stored is None else stored[kept], numbers[kept]
 
 
 def require_unique(labels: pd.Index) -> None:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .numbers import float_dtype, show
+from .numbers import float_dtype
 from .spellings import Spellings
 from .times import DATES, DURATIONS, as_pandas_time, is_time, is_zoned, nanoseconds, ticks
-from .warn import warn
+from .warn import show, warn
 
 # The solver's position for a row or column that it has never seen.
 UNKNOWN = -1

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .containers import as_series
 from .lazy import is_dask
-from .numbers import show
+from .warn import show
 
 
 class Entries(NamedTuple):

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 from .containers import column_at
 from .lazy import is_dask
 from .leftovers import MIN_ROWS, UNNAMED
-from .numbers import show
-from .separators import ANY_SEPARATOR, separator_advice
-from .warn import warn
+from .warn import ANY_SEPARATOR, separator_advice, show, warn
 
 # What the two columns are often called.
 USUAL_NAMES = {

@@ -8,8 +8,7 @@ import pandas as pd
 
 from .._kernels.cells import Cells
 from .ids import Ids
-from .numbers import show
-from .warn import warn
+from .warn import show, warn
 
 # What spreadsheets and pivot_table(margins=True) call a line that sums up the others.
 TOTAL = re.compile(r"\s*((grand |sub)?totals?|sum|all|average|mean)\s*:?\s*", re.IGNORECASE)

@@ -16,10 +16,10 @@ from .ids import Ids, read_ids
 from .layout import Columns
 from .lazy import is_dask, refuse_lazy_frame
 from .mixed.missing import number_codes
-from .numbers import read_numbers, show
+from .numbers import read_numbers
 from .pairs import RepeatedPairError, cells_from_pairs
 from .spellings import warn_of_respellings
-from .warn import warn
+from .warn import show, warn
 
 NOT_A_RATING = (
     "If it marks a missing value, make it NaN (pandas.read_csv(..., na_values=[...])). "

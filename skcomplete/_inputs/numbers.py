@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .separators import separator_advice
+from .warn import separator_advice, show
 
 NOT_A_NUMBER = (
     "If it marks a missing value, make it NaN (pandas.read_csv(..., na_values=[...])). "
@@ -30,11 +30,6 @@ def float_dtype(dtype: Any) -> np.dtype:
     dtype = getattr(dtype, "subtype", getattr(dtype, "numpy_dtype", dtype))
     single = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize <= 4
     return np.dtype(np.float32 if single else np.float64)
-
-
-def show(value: Any) -> str:
-    """Write a label or a value as the user would type it."""
-    return repr(value.item() if isinstance(value, np.number | np.bool_ | np.character) else value)
 
 
 def infinity_error(where: str, row: Hashable) -> ValueError:

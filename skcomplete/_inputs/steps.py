@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .memory import require_memory
-from .numbers import show
 from .times import nanoseconds
+from .warn import show
 
 # A count, and what it counts: "months", "nanoseconds" or "units" of a column of whole numbers.
 Step = tuple[int, str]

@@ -12,11 +12,10 @@ from . import leftovers
 from .containers import as_frame, column_at, is_polars
 from .dense import read_array
 from .frames import read_frame, require_unique
-from .numbers import MAX_EXACT, infinity_error, is_whole, show
+from .numbers import MAX_EXACT, infinity_error, is_whole
 from .scipy_sparse import read_sparse
-from .separators import ANY_SEPARATOR, separator_advice
 from .spellings import warn_of_respellings
-from .warn import warn
+from .warn import ANY_SEPARATOR, separator_advice, show, warn
 
 
 @dataclass

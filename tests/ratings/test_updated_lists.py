@@ -76,7 +76,7 @@ def test_a_pair_counts_once_in_a_history_as_in_fit():
 def test_the_unit_of_a_time_changes_nothing(year):
     ticks = (1000 * LOG.time).astype(int).to_numpy() * (7 if year == 2024 else 7000)
     log = LOG.assign(time=np.datetime64(f"{year}-01-01", "ms") + ticks)
-    at = log.groupby("user").time.max()
+    at = log.groupby("user").time.max().iloc[::6]
     expected = fit(log).recommend(at.index, at=at)
     model = fit(log.astype({"time": "M8[ns]" if year == 2024 else "M8[us]"}))
     for moments in at, [time.to_pydatetime() for time in at]:

@@ -64,36 +64,30 @@ class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
     def _new_completer(self) -> BaseCompleter:
         return new_completer(self.completer)
 
-    def _counts_repeats(self) -> bool:
-        return False
-
     def _learn(self, completer: BaseCompleter, matrix: Matrix, layout: Layout) -> RatingsFit:
         return RatingsFit(completer, fit_completer(completer, matrix), layout)
 
-    def _fit(self, X: Any, target: long.Target, duplicates: str) -> Self:
+    def _fit(self, X: Any, target: long.Target, duplicates: str, repeats: bool) -> Self:
         self._check_parameters()
         completer, table, owner = self._new_completer(), long.as_table(X), type(self).__name__
         warn_of_unnamed_ids(layout := self._choose_layout(table))
-        columns = layout.locate_events(table, owner)
-        log = layout.time is not None or self._counts_repeats()
+        columns, log = layout.locate_events(table, owner), layout.time is not None or repeats
         matrix = read_matrix(table, columns, target, duplicates, completer.n_threads, log)
         long.warn_of_coded_ratings(matrix.sample())
-        features = []
-        for role, ids, own in zip(
-            ROLES, matrix[:2], layout.locate_sides(table, owner), strict=True
-        ):
+        features, sides = [], layout.locate_sides(table, owner)
+        for role, ids, own in zip(ROLES, (matrix.users, matrix.items), sides, strict=True):
             if not isinstance(getattr(self, f"{role}_column"), str):
                 warn_of_doubtful_position(layout, role, len(ids), matrix.blocks.size)
             features.append(first_features(table, own, ids, role) if own[1:] else None)
         self._adopt(self._learn(completer, matrix._replace(features=features), layout))
         return self
 
-    def _partial_fit(self, X: Any, target: long.Target, duplicates: str) -> Self:
+    def _partial_fit(self, X: Any, target: long.Target, duplicates: str, repeats: bool) -> Self:
         """Take in more ratings. If that fails, the model stays as it was."""
         if is_dask(X):
             raise TypeError("partial_fit takes a table in memory: use fit, or pass X.compute().")
         if not self.__sklearn_is_fitted__():
-            return self._fit(X, target, duplicates)
+            return self._fit(X, target, duplicates, repeats)
         self._check_parameters()
         if self._catalogue.ratings is None:
             raise ValueError(
@@ -124,9 +118,8 @@ class BaseRatingEstimator(BuiltOnCompleter, StoredEstimator[RatingsFit]):
         """Fit anew on the stored ratings; users and items keep their positions."""
         old = self._catalogue.snapshot()
         features = [own.table if own else None for own in (old.user_features, old.item_features)]
-        matrix = Matrix(
-            old.users, old.items, old.ratings, None, features, old.events, old.time_kind
-        )
+        details = features, old.events, old.time_kind
+        matrix = Matrix(old.users, old.items, old.ratings, None, *details)
         fit = self._learn(self._new_completer(), matrix, self._layout)
         catalogue = replace(fit.catalogue, zone_may_be_lost=old.zone_may_be_lost)
         self._adopt(replace(fit, catalogue=catalogue))

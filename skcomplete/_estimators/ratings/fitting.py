@@ -10,14 +10,13 @@ import pandas as pd
 from ..._inputs import long
 from ..._inputs.containers import column_at
 from ..._inputs.ids import UNKNOWN, IdIndex, read_ids
-from ..._inputs.layout import Columns, column_names
+from ..._inputs.layout import ROLES, Columns, column_names
 from ..._inputs.lazy import is_dask
 from ..._inputs.memory import require_memory
-from ..._inputs.mixed.features import FeatureTable, feature_columns
+from ..._inputs.mixed.features import FeatureTable
 from ..._inputs.mixed.terms import Terms
-from ..._inputs.numbers import show
 from ..._inputs.positions import Positions
-from ..._inputs.warn import warn
+from ..._inputs.warn import show, warn
 from ..._kernels.blas import serial_blas
 from ..._kernels.blocks import Blocks, LocalBlocks, RawBlock
 from ..._kernels.cells import Cells, stack
@@ -26,7 +25,7 @@ from ..._models.ranking.events import in_order
 from ..._solver import SideFeatures
 from ..common.records import CatalogueSnapshot, CompleterFit, Described
 from ..completers import BaseCompleter, fit_blocks, fit_of
-from .newcomers import item_effects, user_effects
+from .newcomers import effects_of
 from .weights import with_unit
 
 # A pair's item and value, by user and by item, and once more while the parts are joined.
@@ -120,7 +119,7 @@ def updated_features(
         table, columns = distinct_rows(table, columns), tuple(range(len(columns)))
     ids = read_ids(column_at(table, columns[0]), role)
     owners = IdIndex(labels, role).find(ids.labels)[ids.codes]
-    return before.updated(feature_columns(table, columns[1:]), owners, labels, role)
+    return before.updated(table, columns[1:], owners, labels, role)
 
 
 def first_features(table: Any, columns: Columns, labels: pd.Index, role: str) -> FeatureTable:
@@ -143,12 +142,13 @@ def fit_completer(completer: BaseCompleter, matrix: Matrix) -> CatalogueSnapshot
     if side is None:
         return catalogue
     model, at = fit_of(completer).model, _usual_pairs(blocks, fit_of(completer), rows)
-    with serial_blas():
-        users, items = (
-            Described(own, effects(model, rows, its, own.numbers, at)) if own and its else None
-            for own, its, effects in zip(tables, terms, (user_effects, item_effects), strict=True)
-        )
-    return replace(catalogue, user_features=users, item_features=items)
+    described: dict[str, Any] = {}
+    for role, table, own in zip(ROLES, tables, terms, strict=True):
+        if table and own:
+            with serial_blas():
+                effects = effects_of(role, model, rows, own, table.numbers, at)
+            described[f"{role}_features"] = Described(table, effects)
+    return replace(catalogue, **described)
 
 
 def _usual_pairs(blocks: Blocks[RawBlock], fit: CompleterFit, rows: Rows) -> Positions:

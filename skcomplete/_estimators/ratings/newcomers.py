@@ -18,39 +18,25 @@ RIDGES = np.logspace(-2, 6, 17)
 MIN_SPREAD = 1e-2
 
 
-def user_effects(
-    model: Model, rows: Rows, terms: Terms, numbers: np.ndarray, at: Positions
+def effects_of(
+    role: str, model: Model, rows: Rows, terms: Terms, numbers: np.ndarray, at: Positions
 ) -> Effects:
-    lines = rows.means, rows.covariances, np.ones(len(numbers))
-    return _regress(*lines, terms, numbers, at.rows, model.columns.means[at.columns])
+    """Regress the users' or the items' lines on their features. `at` holds some rated pairs.
 
-
-def item_effects(
-    model: Model, rows: Rows, terms: Terms, numbers: np.ndarray, at: Positions
-) -> Effects:
-    """Columns may have units of their own. A new one has those of the average column."""
-    columns, average = model.columns, model.average_column
-    scales = columns.scales / average.scales
-    means = columns.means * scales[:, None]
-    means[:, 0] += (columns.centres - average.centres) / average.scales
-    lines = means, columns.covariances, scales
-    return _regress(*lines, terms, numbers, at.columns, rows.means[at.rows])
-
-
-def _regress(
-    means: np.ndarray,
-    covariances: np.ndarray,
-    scales: np.ndarray,
-    terms: Terms,
-    numbers: np.ndarray,
-    lines: np.ndarray,  # for each of some rated pairs, the position of its line
-    crossed: np.ndarray,  # and the parameters of its line on the other side
-) -> Effects:
-    """Slopes come from the lines, which count by the root of their ratings.
-
-    The constant is the one that fits the pairs best, since those are what will be predicted: a
-    rating is more likely of a popular item, and popular items are the better liked.
+    Slopes come from the lines, which count by the root of their ratings. The constant is the one
+    that fits the pairs best, since those are what will be predicted: a rating is more likely of a
+    popular item, and popular items are the better liked.
     """
+    columns, average = model.columns, model.average_column
+    if role == "user":
+        lines, crossed = at.rows, columns.means[at.columns]
+        means, covariances, scales = rows.means, rows.covariances, np.ones(len(numbers))
+    else:  # Columns may have units of their own. A new one has those of the average column.
+        lines, crossed = at.columns, rows.means[at.rows]
+        covariances, scales = columns.covariances, columns.scales / average.scales
+        means = columns.means * scales[:, None]
+        means[:, 0] += (columns.centres - average.centres) / average.scales
+
     used, places, counts = np.unique(lines, return_inverse=True, return_counts=True)
     means, features = means[used], terms.expand(numbers[used]).astype(float)
     slopes, weights = np.zeros((features.shape[1], means.shape[1])), np.sqrt(counts)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._inputs.containers import column_at
 from ..._inputs.ids import UNKNOWN, IdIndex, Ids, read_ids
-from ..._inputs.mixed.features import feature_columns, read_newcomers
-from ..._inputs.numbers import show
+from ..._inputs.mixed.features import read_newcomers
+from ..._inputs.mixed.table import MixedTable
 from ..._inputs.positions import Positions
-from ..._inputs.warn import warn
+from ..._inputs.warn import show, warn
 from ..._kernels.threads import use_threads
 from ..._lowrank import Columns, Rows, pack
 from ..common.limits import VALUES_PER_SLICE
@@ -75,8 +75,9 @@ class PairPredictor:
             warn_if_mostly_unknown(known.role, found, ids)
         if stored is None or UNKNOWN not in found:
             return found, np.empty((len(found), 0))
-        given, owners = feature_columns(table, columns[1:]), np.where(found < 0, ids.codes, -1)
-        return found, read_newcomers(stored.codecs, stored.ends, given, owners)
+        given = map(MixedTable.of(table).column, columns[1:])
+        owners = np.where(found == UNKNOWN, ids.codes, -1)
+        return found, read_newcomers(stored.codecs, stored.ends, list(given), owners)
 
     def without_nan(self) -> Self:
         """Return a predictor that gives the baseline where this one gives NaN."""

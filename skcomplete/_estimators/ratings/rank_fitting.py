@@ -52,15 +52,10 @@ def fit_ranking(
         rows = fit_completer(completer, matrix._replace(cells=ratings)).rows
         catalogue, fitted = replace(catalogue, rows=rows), completer
     del ratings
+    timed, seed = matrix.time_kind is not None, draw_seed(completer.random_state)
     with use_threads(completer.n_threads), step_bar(bool(completer.verbose), N_STEPS) as step:
         choices, blend = learn_ranking(
-            pairs,
-            events,
-            width,
-            timed=matrix.time_kind is not None,
-            repeats=repeats,
-            seed=draw_seed(completer.random_state),
-            on_step=step,
+            pairs, events, width, timed=timed, repeats=repeats, seed=seed, on_step=step
         )
     ranking = Ranking(choices, shape[1], feedback, mean, spread, blend)
     return RatingsFit(fitted, catalogue, layout, ranking)

@@ -10,25 +10,17 @@ from ..._inputs import long
 from ..._inputs.ids import UNKNOWN
 from ..._inputs.layout import Layout, choose_layout, with_time
 from ..._inputs.lazy import is_dask
-from ..._inputs.numbers import show
+from ..._inputs.warn import show
 from ..common.parameters import check_parameter
 from ..common.records import RatingsFit
 from ..common.storage import public
 from ..completers import BaseCompleter, predictor_of
+from . import requests
 from .base import BaseRatingEstimator
 from .evaluation import Sought, beside_baselines, find_sought, quality
 from .fitting import Matrix, read_matrix
 from .rank_fitting import fit_ranking
 from .rankers import ByChoice, ByLikeness
-from .requests import (
-    Excluded,
-    as_frame,
-    item_mask,
-    read_asked,
-    read_excluded,
-    read_visits,
-    visits_of,
-)
 
 SCORED_PLACES = 10
 
@@ -132,7 +124,7 @@ class Recommender(BaseRatingEstimator):
         self
             The fitted estimator. If the fit fails, an earlier model stays as it was.
         """
-        return self._fit(X, long.Target(y), "mean")
+        return self._fit(X, long.Target(y), "mean", self.repeats)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Take in new interactions, users and items. The lists follow at once.
@@ -152,7 +144,7 @@ class Recommender(BaseRatingEstimator):
         self
             The updated estimator. If the call fails, the model stays as it was.
         """
-        return self._partial_fit(X, long.Target(y), "mean")
+        return self._partial_fit(X, long.Target(y), "mean", self.repeats)
 
     def recommend(
         self,
@@ -195,15 +187,15 @@ class Recommender(BaseRatingEstimator):
         check_is_fitted(self)
         check_parameter("n", n)
         ranker, catalogue, layout = self._ranker(), self._catalogue, self._layout
-        asked = read_asked(users, "users", catalogue.users, layout)
-        visits = read_visits(asked, history, at, ranker.end, catalogue, layout)
-        excluded = read_excluded(exclude, asked, catalogue, layout, type(self).__name__)
+        asked = requests.read_asked(users, "users", catalogue.users, layout)
+        visits = requests.read_visits(asked, history, at, ranker.end, catalogue, layout)
+        excluded = requests.read_excluded(exclude, asked, catalogue, layout, type(self).__name__)
         if items is not None:
-            others = ~item_mask(items, "items", catalogue.items, layout)
+            others = ~requests.item_mask(items, "items", catalogue.items, layout)
             others |= False if excluded.items is None else excluded.items
             excluded = excluded._replace(items=others)
         lists = ranker.lists(visits, int(n), excluded)
-        return as_frame(lists, asked, catalogue.items, ("user", "item"))
+        return requests.as_frame(lists, asked, catalogue.items, ("user", "item"))
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the score that each pair has in the lists.
@@ -226,7 +218,7 @@ class Recommender(BaseRatingEstimator):
         ranker, catalogue, table = self._ranker(), self._catalogue, long.as_table(X)
         columns = self._layout.locate_events(table, type(self).__name__, may_lack_times=True)
         events = long.read_ratings(table, columns)
-        visits, rows = visits_of(events, ranker.end, catalogue)
+        visits, rows = requests.visits_of(events, ranker.end, catalogue)
         items = catalogue.items.find(events.items.labels)[events.items.codes]
         scores, known = np.zeros(len(items), np.float32), items != UNKNOWN
         scores[known] = ranker.scores(visits, rows[known], items[known])
@@ -250,15 +242,15 @@ class Recommender(BaseRatingEstimator):
         """
         check_is_fitted(self)
         check_parameter("n", n)
-        asked = read_asked(items, "items", known := self._catalogue.items, self._layout)
+        asked = requests.read_asked(items, "items", known := self._catalogue.items, self._layout)
         if len(missing := asked.labels[np.unique(asked.codes[asked.positions == UNKNOWN])]):
             raise ValueError(
                 f"{len(missing):,} unknown item id(s), such as {show(missing[0])}: no user has "
                 "chosen them, so nothing says what they are like."
             )
         ranker = ByLikeness(self._catalogue, self._n_threads, self._ranking.snapshot().choices)
-        lists = ranker.lists(asked.positions, int(n), Excluded())
-        return as_frame(lists, asked, known, ("item", "similar"))
+        lists = ranker.lists(asked.positions, int(n), requests.Excluded())
+        return requests.as_frame(lists, asked, known, ("item", "similar"))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return NDCG@10 on held-out pairs, averaged over the users who have one to find.
@@ -339,9 +331,6 @@ class Recommender(BaseRatingEstimator):
         columns = self._layout.locate_events(table, type(self).__name__)
         held_out = read_matrix(table, columns, target, "mean", ranker.n_threads, len(columns) > 2)
         return find_sought(ranker, held_out, guesses=self.feedback == "auto")
-
-    def _counts_repeats(self) -> bool:
-        return bool(self.repeats)
 
     def _learn(self, completer: BaseCompleter, matrix: Matrix, layout: Layout) -> RatingsFit:
         width = None if isinstance(self.n_components, str) else int(self.n_components)

@@ -111,7 +111,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         self
             The fitted estimator. If the fit fails, an earlier model stays as it was.
         """
-        return self._fit(X, _target(y, sample_weight), self.duplicates)
+        return self._fit(X, _target(y, sample_weight), self.duplicates, repeats=False)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Take in new ratings, users and items, refitting only those that they touch.
@@ -134,7 +134,7 @@ class RatingRegressor(RegressorMixin, BaseRatingEstimator):
         self
             The updated estimator. If the call fails, the model stays as it was.
         """
-        return self._partial_fit(X, _target(y, sample_weight), self.duplicates)
+        return self._partial_fit(X, _target(y, sample_weight), self.duplicates, repeats=False)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the rating of each (user, item) pair.

@@ -40,7 +40,9 @@ class GrowingArrays:
     def _assign(self, positions: np.ndarray, arrays: dict[str, np.ndarray], size: int) -> None:
         for name, buffer in self._buffers.items():
             if size > len(buffer):
-                buffer = self._buffers[name] = _with_room(buffer[: self._size], size)
+                grown = np.empty((int(size * (1 + HEADROOM)), *buffer.shape[1:]), buffer.dtype)
+                grown[: self._size] = buffer[: self._size]
+                buffer = self._buffers[name] = grown
             buffer[positions] = arrays[name]
         self._size = size
 
@@ -85,9 +87,3 @@ def join_weights(weights: Sequence[np.ndarray], values: Sequence[np.ndarray]) ->
 def _row_of(cells: Cells, row: int) -> tuple[np.ndarray, ...]:
     start, stop = cells.indptr[row : row + 2] if 0 <= row < cells.n_rows else (0, 0)
     return cells.indices[start:stop], cells.values[start:stop], cells.weights[start:stop]
-
-
-def _with_room(array: np.ndarray, size: int) -> np.ndarray:
-    buffer = np.empty((int(size * (1 + HEADROOM)), *array.shape[1:]), dtype=array.dtype)
-    buffer[: len(array)] = array
-    return buffer

@@ -12,7 +12,7 @@ from ..._inputs.labelled import Entries
 from ..._inputs.mixed.codecs import ColumnCodec, Numbers
 from ..._inputs.mixed.kinds import infer_codec
 from ..._inputs.mixed.table import MixedTable
-from ..._inputs.numbers import show
+from ..._inputs.warn import show
 from ..common.parameters import RULES, closed_range
 
 

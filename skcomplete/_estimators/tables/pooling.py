@@ -11,7 +11,8 @@ from scipy import special
 from ..._inputs.containers import as_frame, as_pandas, as_series
 from ..._inputs.labelled import Entries
 from ..._inputs.lazy import is_dask
-from ..._inputs.numbers import read_numbers, show
+from ..._inputs.numbers import read_numbers
+from ..._inputs.warn import show
 
 
 def pool(

@@ -14,9 +14,7 @@ from ..._inputs.mixed.codecs import ColumnCodec, Levels, Numbers, Read, Skipped,
 from ..._inputs.mixed.missing import has_gaps
 from ..._inputs.mixed.table import MixedTable
 from ..._inputs.mixed.writing import Fill
-from ..._inputs.numbers import show
-from ..._inputs.separators import separator_advice
-from ..._inputs.warn import warn
+from ..._inputs.warn import separator_advice, show, warn
 
 # Fewer do not show a column's unit, let alone what it follows.
 MIN_VALUES = 4

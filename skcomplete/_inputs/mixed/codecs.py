@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..numbers import float_dtype, read_numbers, show
-from ..warn import warn
+from ..numbers import float_dtype, read_numbers
+from ..warn import show, warn
 from .missing import find_gaps
 from .retyping import as_number, find_levels
 

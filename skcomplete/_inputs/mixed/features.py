@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numbers import show
-from ..warn import warn
+from ..warn import show, warn
 from .codecs import ColumnCodec, Levels, Skipped, factorize, warn_of_new_levels
 from .kinds import MAX_LEVELS, infer_codec
 from .table import MixedTable
@@ -30,14 +29,14 @@ class FeatureTable:
         return cls((Skipped("empty", ()),) * n_columns, np.full((n_ids, n_columns), np.nan))
 
     def updated(
-        self, columns: Sequence[pd.Series], owners: np.ndarray, labels: pd.Index, role: str
+        self, table: Any, positions: Sequence[int], owners: np.ndarray, labels: pd.Index, role: str
     ) -> "FeatureTable":
-        """Take in the values of some rows. `owners` places each among the `labels`, or is -1.
+        """Take in some columns. `owners` places each of their rows among the `labels`, or is -1.
 
         A gap changes nothing. The rows of one id must agree on the rest.
         """
         codecs, numbers = list(self.codecs), self.numbers.copy()
-        for at, column in enumerate(columns):
+        for at, column in enumerate(map(MixedTable.of(table).column, positions)):
             rows = np.flatnonzero(column.notna().to_numpy() & (owners >= 0))
             one_each = np.full(len(labels), -1)
             one_each[owners[rows]] = rows
@@ -54,10 +53,6 @@ class FeatureTable:
                 )
             numbers[owners[given], at] = read[given]
         return FeatureTable(tuple(codecs), numbers)
-
-
-def feature_columns(table: Any, positions: Sequence[int]) -> list[pd.Series]:
-    return [MixedTable.of(table).column(position) for position in positions]
 
 
 def read_newcomers(

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..numbers import MAX_EXACT, is_whole, show
+from ..numbers import MAX_EXACT, is_whole
 from ..spellings import warn_of_respellings
+from ..warn import show
 from .codecs import TEXT, ColumnCodec, Levels, Numbers, Skipped, factorize, read_coded_numbers
-from .missing import find_gaps, warn_of_number_code, warn_of_text_code
+from .missing import TEXT_CODE, find_gaps, number_codes, warn_of_code
 from .retyping import is_boolean
 
 # The most levels that get an indicator each: enough for the states of a country.
@@ -96,7 +97,8 @@ def _numbers(
         return Skipped("empty", codes)
     if not given and _are_ids(numbers, column, whole):
         return Skipped("id", codes)
-    warn_of_number_code(column.name, numbers)
+    for code in number_codes(numbers):
+        warn_of_code(column.name, code, "a number")
     if column.dtype.kind == "f" and not given:  # A gap makes floats of a file's integers.
         whole = bool(np.abs(numbers).max() <= MAX_EXACT)
     whole = whole and not np.any(numbers % 1)
@@ -135,7 +137,9 @@ def _levels(column: pd.Series, codes: tuple, given: bool, is_text: bool) -> Colu
             return Skipped("text", codes)
         kind = "boolean" if all(map(is_boolean, levels)) else "category"
         levels = levels[:MAX_LEVELS]
-    warn_of_text_code(column.name, levels)
+    for level in levels:
+        if isinstance(level, str) and TEXT_CODE.fullmatch(level.strip()):
+            warn_of_code(column.name, repr(level), "a level")
     warn_of_respellings(levels, f"levels of column {show(column.name)},")
     return Levels(kind, codes, levels)
 

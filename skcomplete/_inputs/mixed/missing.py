@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numbers import show
-from ..warn import warn
+from ..warn import show, warn
 from .retyping import FLAGS, meaning
 
 # What codebooks use, as "%g" writes it: -1, -9, 99, 998, -999.9, 7777 and the like.
@@ -51,18 +50,7 @@ def number_codes(numbers: np.ndarray) -> Iterator[str]:
             yield f"{end:.15g}"
 
 
-def warn_of_number_code(label: Any, numbers: np.ndarray) -> None:
-    for code in number_codes(numbers):
-        _warn(label, code, "a number")
-
-
-def warn_of_text_code(label: Any, levels: pd.Index) -> None:
-    for level in levels:
-        if isinstance(level, str) and TEXT_CODE.fullmatch(level.strip()):
-            _warn(label, repr(level), "a level")
-
-
-def _warn(label: Any, code: str, role: str) -> None:
+def warn_of_code(label: Any, code: str, role: str) -> None:
     warn(
         f"X, column {show(label)}, holds {code}, which looks like a code for a missing value but "
         f"counts as {role}. If it is one, make it NaN, or give TableImputer "

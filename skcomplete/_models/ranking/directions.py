@@ -1,11 +1,12 @@
 """Find the mask's leading directions by Power, and the ridge by pairs that are held out."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._kernels.blocks import LocalBlocks, RawBlock
+from ..._kernels.blocks import LocalBlocks
 from ..._kernels.cells import Cells
 from ..._kernels.threads import run
 from ..._solver import Leading, Operator, Part
@@ -19,8 +20,8 @@ RIDGES = (2, 3, 4.5, 7, 14, 50)
 # A ridge is judged by the lists of so many users, of this length.
 N_JUDGES, JUDGED_PLACES = 2000, 30
 
-# Vectors, items and users that one thread takes at a time, so that its arrays stay small.
-PANEL, ITEMS_AT_ONCE, USERS_AT_ONCE = 32, 2048, 125
+# Vectors, items and lists that one thread takes at a time, so that its arrays stay small.
+PANEL, ITEMS_AT_ONCE, LISTS_AT_ONCE = 32, 2048, 125
 # Eigenvalues below this share of the largest are the rounding of float32.
 MIN_EIGENVALUE = 1e-5
 
@@ -40,31 +41,29 @@ def best_ridge(leading: Leading, cells: Cells, given: Cells, sought: Cells) -> f
     n_judges = min(given.n_rows, cells.n_rows, N_JUDGES)
     judges = np.arange(n_judges) * given.n_rows // max(n_judges, 1)
     given, sought = given.take(judges), sought.take(judges)
-    gains = [_gain(Choices.of(leading, counts, ridge * edge), given, sought) for ridge in RIDGES]
+
+    def gain(choices: Choices, at: slice) -> float:
+        shown, hits = given.span(at), sought.span(at)
+        scores = choices.chosen(shown)
+        scores[shown.cell_rows(), shown.indices] = np.nan
+        return float(ndcg(top(scores, JUDGED_PLACES), hits, hits.counts, JUDGED_PLACES).sum())
+
+    rivals = (Choices.of(leading, counts, ridge * edge) for ridge in RIDGES)
+    gains = [sum(run(partial(gain, own), spans(n_judges, LISTS_AT_ONCE))) for own in rivals]
     return RIDGES[int(np.argmax(gains))]
 
 
 def _noise_edge(cells: Cells) -> float:
     """The mean row's plus the mean column's sum of squares in B: about what noise could give s."""
     by_row = cells.sum_by_row(line_scales(cells.column_counts())[:, None].astype(float) ** 2)
-    return float(line_scales(cells.counts) ** 2 @ by_row[:, 0]) * (
-        1 / cells.n_rows + 1 / cells.n_columns
-    )
-
-
-def _gain(choices: Choices, shown: Cells, hidden: Cells) -> float:
-    def of_users(at: slice) -> float:
-        given, sought = shown.span(at), hidden.span(at)
-        scores = choices.chosen(given)
-        scores[given.cell_rows(), given.indices] = np.nan
-        return float(ndcg(top(scores, JUDGED_PLACES), sought, sought.counts, JUDGED_PLACES).sum())
-
-    return sum(run(of_users, spans(shown.n_rows, USERS_AT_ONCE)))
+    total = float(line_scales(cells.counts) ** 2 @ by_row[:, 0])
+    return total * (1 / cells.n_rows + 1 / cells.n_columns)
 
 
 def power(cells: Cells, basis: np.ndarray, n_steps: int, on_step: Callable[[], object]) -> Leading:
     """Block iteration within the memory of `basis`, which may be a thousand vectors wide."""
-    blocks = LocalBlocks.from_cells(cells).map(_scaled_rows)
+    rows = LocalBlocks.from_cells(cells)
+    blocks = rows.map(lambda block: Part.of_mask(block.cells, line_scales(block.cells.counts)))
     mask = Operator(blocks, line_scales(cells.column_counts()), 1, 1)
 
     def multiply(panel: slice) -> None:
@@ -94,7 +93,3 @@ def _orthonormalise(basis: np.ndarray) -> np.ndarray:
     rotation = (axes[:, kept] / values).astype(np.float32)
     run(rotate, parts)
     return values
-
-
-def _scaled_rows(block: RawBlock) -> Part:
-    return Part.of_mask(block.cells, line_scales(block.cells.counts))

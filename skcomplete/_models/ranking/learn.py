@@ -12,7 +12,7 @@ from ..._kernels.threads import run
 from .blend import Blend, traits_of
 from .blend_fitting import Examples, fit_blend
 from .choices import Choices
-from .directions import PANEL, best_ridge, choices_of, power
+from .directions import LISTS_AT_ONCE, PANEL, best_ridge, choices_of, power
 from .events import distinct
 from .hiding import Exam, hide_at_random, hide_the_latest
 from .signals import Signals
@@ -24,7 +24,6 @@ STEPS_BEFORE, STEPS_AFTER = 2, 2
 N_STEPS = STEPS_BEFORE + STEPS_AFTER + 3
 # The blend learns to order at most so many items for each list, mostly those with strong signals.
 N_CANDIDATES = 150
-LISTS_AT_ONCE = 125
 
 
 def ranking_bytes(shape: tuple[int, int], n_events: int, width: int) -> int:
