@@ -63,7 +63,7 @@ def test_any_chunking_recovers_the_matrix(array):
     np.testing.assert_allclose(fitted.transform(X), PROBLEM.truth, atol=1e-7)
 
 
-@pytest.mark.parametrize("noise", [0, 0.03])
+@pytest.mark.parametrize("noise", [pytest.param(0, marks=pytest.mark.slow), 0.03])
 def test_structured_gaps_are_recovered_across_partitions(noise, monkeypatch):
     monkeypatch.setattr(blocks, "MAX_CELLS_PER_PARTITION", 1200)
     case = masks.problem(masks.studies(3, 6), 0, noise, (90, 90), rank=2)

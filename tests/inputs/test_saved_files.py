@@ -148,13 +148,21 @@ def test_a_user_or_item_may_be_called_all():
     fit(LONG.replace({"u3": "sum", "Café 2": "All"}))
 
 
-@pytest.mark.parametrize("other", ["Café 1 ", "\xa0Café 1", "CAFÉ 1", "Cafe\u0301 1"])
+SPELLINGS = ["Café 1 ", "\xa0Café 1", "CAFÉ 1", "Cafe\u0301 1"]
+
+
+def test_ids_that_are_spelled_in_two_ways_are_named_on_dask():
+    rows = pd.DataFrame({"user": "u1", "item": SPELLINGS, "rating": 3.0})
+    with pytest.warns(UserWarning, match=r"item ids .* differ only by outer spaces.*\(4 such"):
+        assert on_dask(pd.concat([LONG, rows])).completer_.n_features_in_ == 12
+
+
+@pytest.mark.parametrize("other", SPELLINGS)
 def test_ids_that_are_spelled_in_two_ways_are_named_and_stay_two(other):
     message = "differ only by outer spaces, case or Unicode form"
     row = pd.DataFrame({"user": ["u1"], "item": other, "rating": 3.0})
-    for fitter in fit, on_dask:
-        with pytest.warns(UserWarning, match=f"item ids .* {message}"):
-            assert fitter(pd.concat([LONG, row])).completer_.n_features_in_ == 9
+    with pytest.warns(UserWarning, match=f"item ids .* {message}"):
+        assert fit(pd.concat([LONG, row])).completer_.n_features_in_ == 9
     with pytest.warns(UserWarning, match=f"column labels .* {message}"):
         complete(WIDE.rename(columns={"Café 2": other}))
     fitted = fit(LONG)

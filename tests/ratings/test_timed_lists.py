@@ -128,7 +128,12 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
+QUICK = "seconds", "text with offsets", "objects", "periods", "polars", "Dask"
+
+
+@pytest.mark.parametrize(
+    "form", [pytest.param(form, marks=() if form in QUICK else pytest.mark.slow) for form in FORMS]
+)
 def test_any_form_of_the_times_gives_the_same_lists(dated, form):
     table = FORMS[form](PAST)
     assert np.mean(fit(table).recommend(USERS).item == dated.recommend(USERS).item) > 0.98

@@ -72,7 +72,7 @@ def test_a_pair_counts_once_in_a_history_as_in_fit():
     assert_frame_equal(scores(model, history=again), scores(model, history=basket))
 
 
-@pytest.mark.parametrize("year", [1500, 2024, 9000])
+@pytest.mark.parametrize("year", [1500, 2024, pytest.param(9000, marks=pytest.mark.slow)])
 def test_the_unit_of_a_time_changes_nothing(year):
     ticks = (1000 * LOG.time).astype(int).to_numpy() * (7 if year == 2024 else 7000)
     log = LOG.assign(time=np.datetime64(f"{year}-01-01", "ms") + ticks)
