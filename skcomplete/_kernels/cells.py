@@ -199,21 +199,6 @@ def stack(parts: list[Cells]) -> Cells:
     return Cells(indptr, indices, values, parts[0].n_columns, weights)
 
 
-class NarrowCells(Cells):
-    """Cells kept with the smallest indices that will do. Those made from them suit the kernels."""
-
-    def __post_init__(self) -> None:
-        pass
-
-    @classmethod
-    def of(cls, cells: Cells) -> "NarrowCells":
-        indices = cells.indices.astype(np.min_scalar_type(cells.n_columns))
-        return cls(cells.indptr, indices, cells.values, cells.n_columns, cells.weights)
-
-    def widened(self) -> Cells:
-        return self.with_values(self.values)
-
-
 @kernel
 def _count(indices: np.ndarray, counts: np.ndarray) -> None:
     for cell in range(len(indices)):

@@ -70,18 +70,50 @@ def respond(
 
 
 @kernel
-def walk(
-    indptr: np.ndarray, indices: np.ndarray, levels: np.ndarray, n_extra: float, sums: np.ndarray
+def fit_levels(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    columns: np.ndarray,
+    ridge: float,
+    rows: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """Give each row the mean level of its columns, and add that to each of their sums.
+    """Give each row the mean of its values less their columns' levels, with ``ridge`` cells of 0.
 
-    The mean takes in ``n_extra`` cells of level 0.
+    Each column's sum gains its values less their rows' levels. Empty ``values`` stand for zeros,
+    and empty ``weights`` for ones.
     """
+    for row in range(len(rows)):
+        start, stop, level, count = read(indptr, row), read(indptr, row + 1), 0.0, ridge
+        for cell in range(start, stop):
+            value = read(values, cell) if len(values) else 0.0
+            weight = read(weights, cell) if len(weights) else 1.0
+            level += weight * (value - read(columns, read(indices, cell)))
+            count += weight
+        level /= count
+        write(rows, row, level)
+        for cell in range(start, stop):
+            column, value = read(indices, cell), read(values, cell) if len(values) else 0.0
+            weight = read(weights, cell) if len(weights) else 1.0
+            write(sums, column, read(sums, column) + weight * (value - level))
+
+
+@kernel
+def link_columns(indptr: np.ndarray, indices: np.ndarray, parents: np.ndarray) -> None:
+    """Union-find: make each column's parent the first of those that the rows link it to."""
     for row in range(len(indptr) - 1):
-        start, stop, level = read(indptr, row), read(indptr, row + 1), 0.0
-        for cell in range(start, stop):
-            level += read(levels, read(indices, cell))
-        level /= stop - start + n_extra
-        for cell in range(start, stop):
-            column = read(indices, cell)
-            write(sums, column, read(sums, column) + level)
+        first = -1
+        for cell in range(read(indptr, row), read(indptr, row + 1)):
+            root = read(parents, read(indices, cell))
+            while root != first and read(parents, root) != root:
+                write(parents, root, read(parents, read(parents, root)))
+                root = read(parents, root)
+            if first < 0:
+                first = root
+            elif root != first:
+                write(parents, max(root, first), min(root, first))
+                first = min(root, first)
+    for column in range(len(parents)):
+        write(parents, column, read(parents, read(parents, column)))

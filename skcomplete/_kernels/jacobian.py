@@ -12,6 +12,8 @@ def pull_back(
     indices: np.ndarray,
     weights: np.ndarray,
     residuals: np.ndarray,
+    row_roots: np.ndarray,
+    column_roots: np.ndarray,
     rows: np.ndarray,
     row_moves: np.ndarray,
     columns: np.ndarray,
@@ -25,8 +27,8 @@ def pull_back(
     """Add ``E columns`` to ``by_row``, and ``E' rows`` to ``by_column``.
 
     On the cells, E is ``row_moves columns' + rows column_moves'``, or unless they are empty, the
-    ``residuals``. Either is times the cells' ``weights``, if they have any. All tables are padded
-    alike, and ``wide`` is their `row_type`.
+    ``residuals`` times their lines' roots. Either is times the cells' ``weights``, if they have
+    any. All tables are padded alike, and ``wide`` is their `row_type`.
 
     Columns are visited ``panel`` at a time, so that their tables stay in the cache. ``cursors``
     start at each row's first cell.
@@ -38,21 +40,19 @@ def pull_back(
             own, move = load_row(rows, here, wide), load_row(row_moves, here, wide)
             sums = load_row(by_row, here, wide)
             while cell < stop and read(indices, cell) < limit:
-                at, later = (
-                    read(indices, cell) * width,
-                    read(indices, min(cell + AHEAD, end)) * width,
-                )
+                at = read(indices, cell) * width
                 if panel >= len(columns):
+                    later = read(indices, min(cell + AHEAD, end)) * width
                     prefetch(columns, later)
                     prefetch(column_moves, later)
                     prefetch(by_column, later)
                 column = load_row(columns, at, wide)
                 if len(residuals):
-                    change = read(residuals, cell)
+                    change = read(row_roots, row) * read(column_roots, read(indices, cell))
+                    change *= read(residuals, cell)
                 else:
-                    change = total(
-                        fma(move, column, multiply(own, load_row(column_moves, at, wide)))
-                    )
+                    moved = multiply(own, load_row(column_moves, at, wide))
+                    change = total(fma(move, column, moved))
                 if len(weights):
                     change *= read(weights, cell)
                 sums = fma(splat(own, change), column, sums)
@@ -60,3 +60,25 @@ def pull_back(
                 cell += 1
             store(by_row, here, sums)
             write(cursors, row, cell)
+
+
+@kernel
+def advance(
+    old: np.ndarray,
+    length: np.float32,
+    turn: np.float32,
+    scales: np.ndarray,
+    new: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Update conjugate gradients' solution, gradient and direction; ``out`` is the last, scaled.
+
+    Those are the first rows of ``old`` and ``new``. The fourth is the direction's product.
+    """
+    for at in range(len(out)):
+        new[0, at] = old[0, at] + length * old[2, at]
+    for at in range(len(out)):
+        new[1, at] = old[1, at] - length * old[3, at]
+    for at in range(len(out)):
+        new[2, at] = direction = new[1, at] + turn * old[2, at]
+        out[at] = direction * scales[at]

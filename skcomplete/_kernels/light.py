@@ -37,10 +37,9 @@ def step_rows(
     centres: np.ndarray,
     row_weights: np.ndarray,
     wide: tuple[int, ...],
-    errors: np.ndarray,
     products: np.ndarray,
+    errors: np.ndarray,
     rows: np.ndarray,
-    moved: np.ndarray,
     pulls: np.ndarray,
 ) -> float:
     """Move each row by two steps of conjugate gradients, while its cells are in the cache.
@@ -48,7 +47,7 @@ def step_rows(
     A row z lowers ``sum of w e^2 + z' D z - 2 z' centre``. Its kind's two rows of ``tables`` hold
     the diagonals of D and of the preconditioner. Then ``pulls`` gains, in each column, the row
     times its weight, the cell's and the residual. Returns the weighted energy of the residuals.
-    ``errors`` and ``products`` are scratch, as long as the longest row.
+    ``errors`` gets each of them. ``products`` is scratch, as long as the longest row.
     """
     width, end, energy, real = len(wide) * lanes(design), len(indices) - 1, 0.0, design.dtype.type
     for row in range(len(rows)):
@@ -62,7 +61,7 @@ def step_rows(
                 prefetch(design, later + line)
             column = load_row(design, at, wide)
             error = real(read(values, cell)) - total(multiply(own, column))
-            write(errors, cell - first, error)
+            write(errors, cell, error)
             error *= read(design, at + size + 1) * read(weights, cell)
             slope = fma(splat(own, error), column, slope)
 
@@ -89,18 +88,19 @@ def step_rows(
             for line in range(0, width, lanes(design)):
                 prefetch(pulls, later + line)
             product = total(multiply(move, load_row(design, at, wide)))
-            error = read(errors, cell - first) - length * read(products, cell - first)
-            write(errors, cell - first, error)
+            error = read(errors, cell) - length * read(products, cell - first)
+            write(errors, cell, error)
             write(products, cell - first, product)
             bend += product * product * read(design, at + size + 1) * read(weights, cell)
         length = left / bend if bend > 0 else real(0)
         own = fma(splat(own, length), move, own)
-        store(moved, row * width, own)
+        store(rows, row * width, own)
 
         own, squares = multiply(splat(own, read(row_weights, row)), own), real(0)
         for cell in range(first, stop):
             at = read(indices, cell) * width
-            error = read(errors, cell - first) - length * read(products, cell - first)
+            error = read(errors, cell) - length * read(products, cell - first)
+            write(errors, cell, error)
             pull = error * read(weights, cell)
             squares += pull * error * read(design, at + size + 1)
             store(pulls, at, fma(splat(own, pull), own, load_row(pulls, at, wide)))
@@ -128,4 +128,5 @@ def column_bends(
             for line in range(0, width, lanes(moves)):
                 prefetch(moves, later + line)
             change = total(multiply(own, load_row(moves, at * width, wide)))
-            write(bends, at, read(bends, at) + change * change * read(weights, cell) * weight)
+            change *= change * (read(weights, cell) if len(weights) else np.float32(1))
+            write(bends, at, read(bends, at) + change * weight)

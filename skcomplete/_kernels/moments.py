@@ -15,7 +15,9 @@ Each cell may have a weight of its own too. Empty ``weights`` stand for ones.
 import numpy as np
 
 from .compiling import kernel
-from .simd import AHEAD, add, fma, lanes, load, multiply, prefetch, read, splat, store, write
+from .simd import AHEAD, fma, lanes, load, load_row, multiply, prefetch, read, splat, store, write
+
+STRIP = 0, 0, 0, 0  # a `row_type`
 
 
 @kernel
@@ -71,64 +73,41 @@ def table_equations(
 ) -> None:
     """Add to each line's equations the rows of ``table`` that it crosses, and the values' terms.
 
-    Four cells are taken at once, to spread the cost of the stores. Past a line's end its last cell
-    comes again with weight 0. ``scratch`` is one row of the design.
+    The table is taken four vectors at a time. So narrow a strip of it stays in the cache from line
+    to line, and the sums stay in registers. ``scratch`` is one row of the design.
     """
     width, narrow, step, end = table.shape[1], design.shape[1], lanes(table), len(indices) - 1
+    whole = width - width % (4 * step)
+    for at in range(0, whole, 4 * step):
+        for line in range(len(out)):
+            strip = load_row(out, line * width + at, STRIP)
+            for cell in range(read(indptr, line), read(indptr, line + 1)):
+                later = read(indices, min(cell + AHEAD // 2, end)) * width + at
+                for part in range(4):
+                    prefetch(table, later + part * step)
+                weight = splat(strip, read(weights, cell) if len(weights) else np.float32(1))
+                strip = fma(weight, load_row(table, read(indices, cell) * width + at, STRIP), strip)
+            store(out, line * width + at, strip)
     for line in range(len(out)):
-        target, energy, at = line * width, 0.0, 0
-        cell, last = read(indptr, line), read(indptr, line + 1) - 1
-        while at < narrow:
-            store(scratch, at, splat(scratch, 0))
-            at += step
-        while cell <= last:
-            second = cell + 1 if cell + 1 < last else last
-            third = cell + 2 if cell + 2 < last else last
-            fourth = cell + 3 if cell + 3 < last else last
-            a, b = read(indices, cell), read(indices, second)
-            c, d = read(indices, third), read(indices, fourth)
-            of_a, of_b = np.float32(1), np.float32(second - cell)
-            of_c, of_d = np.float32(third - second), np.float32(fourth - third)
-            if len(weights):
-                of_a, of_b = read(weights, cell), of_b * read(weights, second)
-                of_c, of_d = of_c * read(weights, third), of_d * read(weights, fourth)
-            later = fourth + (AHEAD // 6 if width > 2 * step else AHEAD // 2)
-            e = f = g = h = a
-            if later + 3 <= end:
-                e, f = read(indices, later), read(indices, later + 1)
-                g, h = read(indices, later + 2), read(indices, later + 3)
-            at = 0
-            while at < width:
-                prefetch(table, e * width + at)
-                prefetch(table, f * width + at)
-                prefetch(table, g * width + at)
-                prefetch(table, h * width + at)
-                sums = fma(splat(out, of_a), load(table, a * width + at), load(out, target + at))
-                sums = fma(splat(out, of_b), load(table, b * width + at), sums)
-                sums = fma(splat(out, of_c), load(table, c * width + at), sums)
-                sums = fma(splat(out, of_d), load(table, d * width + at), sums)
-                store(out, target + at, sums)
-                at += step
-            a, b, c, d, at = a * narrow, b * narrow, c * narrow, d * narrow, 0
-            w = read(values, cell) * read(design, a + size + 1)
-            x = read(values, second) * read(design, b + size + 1)
-            y = read(values, third) * read(design, c + size + 1)
-            z = read(values, fourth) * read(design, d + size + 1)
-            energy += of_a * w * w + of_b * x * x + of_c * y * y + of_d * z * z
-            w, x, y, z = of_a * w, of_b * x, of_c * y, of_d * z
-            while at < narrow:
-                prefetch(design, e * narrow + at)
-                prefetch(design, f * narrow + at)
-                prefetch(design, g * narrow + at)
-                prefetch(design, h * narrow + at)
-                sums = multiply(splat(out, w), load(design, a + at))
-                sums = fma(splat(out, x), load(design, b + at), sums)
-                sums = fma(splat(out, y), load(design, c + at), sums)
-                sums = fma(splat(out, z), load(design, d + at), sums)
-                store(scratch, at, add(load(scratch, at), sums))
-                at += step
-            cell += 4
-        target += size * (size + 1) // 2
+        start, stop, energy = read(indptr, line), read(indptr, line + 1), 0.0
+        for at in range(whole, width, step):
+            sums = load(out, line * width + at)
+            for cell in range(start, stop):
+                prefetch(table, read(indices, min(cell + AHEAD, end)) * width + at)
+                own = splat(out, read(weights, cell) if len(weights) else np.float32(1))
+                sums = fma(own, load(table, read(indices, cell) * width + at), sums)
+            store(out, line * width + at, sums)
+        for at in range(0, narrow, step):
+            sums, energy = splat(out, 0), 0.0
+            for cell in range(start, stop):
+                prefetch(design, read(indices, min(cell + AHEAD, end)) * narrow + at)
+                source = read(indices, cell) * narrow
+                value = read(values, cell) * read(design, source + size + 1)
+                pull = value * read(weights, cell) if len(weights) else value
+                energy += pull * value
+                sums = fma(splat(out, pull), load(design, source + at), sums)
+            store(scratch, at, sums)
+        target = line * width + size * (size + 1) // 2
         for at in range(size):
             write(out, target + at, read(out, target + at) + read(scratch, at))
         write(out, target + size, read(out, target + size) + energy - 2 * read(scratch, size))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import kernel, reordering_kernel
 from .simd import (
     AHEAD,
     add,
@@ -61,7 +61,7 @@ def cell_residuals(
         write(energies, line, energy)
 
 
-@kernel
+@reordering_kernel
 def log_sums(
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -70,32 +70,33 @@ def log_sums(
     rows: np.ndarray,
     columns: np.ndarray,
     cap: float,
-    by_row: np.ndarray,
-    by_column: np.ndarray,
+    of_rows: bool,
+    sums: np.ndarray,
 ) -> None:
-    """Add up each line's logarithms ``min(log(residual^2 + u + v), cap + s + t)``.
+    """Add up each row's or each column's ``min(log(residual^2 + u + v), cap + s + t)``.
 
     ``rows`` holds ``(u, s, a)`` for each, and ``columns`` holds ``(v, t, b)``. A row sums b, and b
     times the logarithm less t. A column does the same with a and s. A cell's share, which is
     its weight up to 1, multiplies its a and b.
     """
-    for row in range(len(by_row)):
+    for row in range(len(rows)):
         u, s, a = read(rows, 3 * row), read(rows, 3 * row + 1), read(rows, 3 * row + 2)
         count = logs = 0.0
         for cell in range(read(indptr, row), read(indptr, row + 1)):
             at, residual = read(indices, cell), np.float64(read(residuals, cell))
-            v, t, b = read(columns, 3 * at), read(columns, 3 * at + 1), read(columns, 3 * at + 2)
+            v, t = read(columns, 3 * at), read(columns, 3 * at + 1)
             bits = np.float64(residual * residual + u + v).view(np.int64)
             log = min((bits - BITS_OF_ONE) * LOG_PER_BIT, cap + s + t)
-            of_row, of_column = a, b
-            if len(weights):
-                share = min(read(weights, cell), 1.0)
-                of_row, of_column = a * share, b * share
-            count, logs = count + of_column, logs + of_column * (log - t)
-            write(by_column, 2 * at, read(by_column, 2 * at) + of_row)
-            write(by_column, 2 * at + 1, read(by_column, 2 * at + 1) + of_row * (log - s))
-        write(by_row, 2 * row, count)
-        write(by_row, 2 * row + 1, logs)
+            share = min(read(weights, cell), 1.0) if len(weights) else 1.0
+            if of_rows:
+                share *= read(columns, 3 * at + 2)
+                count, logs = count + share, logs + share * (log - t)
+            else:
+                write(sums, 2 * at, read(sums, 2 * at) + share * a)
+                write(sums, 2 * at + 1, read(sums, 2 * at + 1) + share * a * (log - s))
+        if of_rows:
+            write(sums, 2 * row, count)
+            write(sums, 2 * row + 1, logs)
 
 
 @kernel

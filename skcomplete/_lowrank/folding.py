@@ -41,12 +41,15 @@ class Regressed(NamedTuple):
     pieces: np.ndarray
     draws: np.ndarray
 
+    def trusted(self, limit: float) -> np.ndarray:
+        return (self.residual_dof >= 1) & (self.misfits <= limit)
+
     def rows(self, model: Model) -> Rows:
         """Judge them, and let those without cells be average. The arrays are taken over."""
         if (empty := self.counts == 0).any():
             self.means[empty] = model.average_row.means
             self.covariances[empty] = model.average_row.covariances[:, : self.covariances.shape[1]]
-        trusted = (self.residual_dof >= 1) & (self.misfits <= model.misfit_limit)
+        trusted = self.trusted(model.misfit_limit)
         return Rows(self.means, self.covariances, self.weights, trusted, self.pieces, self.draws)
 
 
@@ -103,12 +106,13 @@ def regress_rows(
         residual_dof = counts - solved.effective_dof(model.row_ridge, counts, model.center)
         ratios = solved.energies / np.maximum(residual_dof, 1) / max(model.noise, MIN_RESIDUAL**2)
         # Evenly spread cells would leave a variance of `unknowns / counts` times the noise.
-        variances = solved.inverses @ pack_for_trace(model.column_moments)
+        terms = pack_for_trace(np.array([model.column_moments, np.eye(model.rank + 1)]))
+        variances, traces = terms.astype(dtype) @ solved.inverses.T
         conditioned = model.rank + model.center >= model.beta**2 * counts * variances
         residual_dof, misfits = conditioned * residual_dof, excess(ratios, residual_dof)
         if uncertainty:
-            largest = np.maximum(solved.inverses.max(axis=1), TINY**2, dtype=float)
-            scales = np.minimum(model.noise / weights, MAX_VARIANCE / largest)[:, None]
+            most = MAX_VARIANCE / np.maximum(traces, TINY**2, dtype=float)
+            scales = np.minimum(model.noise / weights, most).astype(dtype)[:, None]
             covariances = np.empty(solved.inverses.shape, np.float32)
             np.multiply(solved.inverses, scales, out=covariances, casting="same_kind")
     draws = _responses(cells, of_cells, frozen, solved.means, columns.draws[touched])

@@ -115,7 +115,8 @@ def _columns(
     )
     usual = usual_columns(columns)
     columns.lifted |= _is_lifted(fit, usual, noise / weights)
-    mean, covariance = average_line(columns.means, columns.covariances, usual & (pieces == 0))
+    main = usual & (pieces == 0)
+    mean, covariance = average_line(columns.means[main], columns.covariances[main].sum(axis=0))
     centre, scale = (np.median(array[seen], keepdims=True) for array in scaling.units)
     no, first, still = np.zeros(1, bool), np.zeros(1, np.int32), np.zeros_like(draws[:1])
     average = Columns(

@@ -1,12 +1,12 @@
 """Regress every row on the final columns, and complete the model with what the rows show."""
 
-from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 
-from .._kernels.blocks import Blocks, RawBlock
+from .._kernels.blocks import Blocks, RawBlock, add_sums
 from .._lowrank.folding import Regressed, regress_rows
 from .._lowrank.model import ColumnModel, Model, Rows
 from .._lowrank.units import MIN_RESIDUAL
@@ -38,19 +38,15 @@ def finish(
     dtype: type,
 ) -> Finished:
     """``of_columns`` is their overrun."""
-    parts, columns = (
-        raw.collect(_regress_block, column_model, features, dtype),
-        column_model.columns,
-    )
-    rows = _joined((parts.pop(0) for _ in range(len(parts))), raw.shape[0])
+    given = column_model, features, dtype, limit, settings.keeps_covariances
+    (parts, sums), columns = raw.sum(_regress_block, *given), column_model.columns
+    rows = _joined(parts, raw.shape[0])
     moments = column_model.column_moments / max(column_model.noise, MIN_RESIDUAL**2)
     verdict = judge(rows.means, moments, rows.misfits, rows.residual_dof, limit, settings.alpha)
-    trusted = (rows.residual_dof >= 1) & (rows.misfits <= limit)
-    usual, n_pieces = (
-        usual_lines(trusted, rows.counts > 0, rows.pieces),
-        int(columns.pieces.max()) + 1,
-    )
-    mean, covariance = average_line(rows.means, rows.covariances, usual & (rows.pieces == 0))
+    usual = usual_lines(rows.trusted(limit), rows.counts > 0, rows.pieces)
+    classes, n_pieces = _classes(rows, limit), int(columns.pieces.max()) + 1
+    best = classes.any(axis=1).argmax()
+    mean, covariance = average_line(rows.means[classes[best]], sums[best])
     no, first, still = np.zeros(1, bool), np.zeros(1, np.int32), np.zeros_like(rows.draws[:1])
     model = Model(
         **vars(column_model),
@@ -74,28 +70,36 @@ def _piece_means(means: np.ndarray, pieces: np.ndarray, usual: np.ndarray, n: in
     return members @ means / np.maximum(members.sum(axis=1), 1)[:, None]
 
 
+def _classes(rows: Regressed, limit: float) -> np.ndarray:
+    """The first of these that has any rows stands for the main piece."""
+    return np.array([rows.trusted(limit), rows.counts > 0, rows.counts >= 0]) & (rows.pieces == 0)
+
+
 def _regress_block(
-    block: RawBlock, model: ColumnModel, features: np.ndarray | None, dtype: type
-) -> Regressed:
-    def of_tile(at: slice) -> Regressed:
+    block: RawBlock,
+    model: ColumnModel,
+    features: np.ndarray | None,
+    dtype: type,
+    limit: float,
+    keeps_covariances: bool,
+) -> tuple[list[Regressed], np.ndarray]:
+    """Also returns the sum of the covariances in each of the `_classes`."""
+
+    def of_tile(at: slice) -> tuple[list[Regressed], np.ndarray]:
         own = None if features is None else features[block.span][at]
-        return regress_rows(model, block.cells.span(at), True, own, dtype)[0]
+        rows = regress_rows(model, block.cells.span(at), True, own, dtype)[0]
+        sums = _classes(rows, limit).astype(np.float32) @ rows.covariances
+        kept = rows.covariances if keeps_covariances else rows.covariances[:, :0].copy()
+        return [rows._replace(covariances=kept)], sums.astype(float)
 
-    return _joined(
-        map(of_tile, block.cells.split(block.cells.n_rows // BATCH_ROWS)), block.cells.n_rows
-    )
+    return reduce(add_sums, map(of_tile, block.cells.split(block.cells.n_rows // BATCH_ROWS)))
 
 
-def _joined(parts: Iterator[Regressed], n_rows: int) -> Regressed:
-    """Take in one part at a time, since all the covariances may not fit twice."""
-    whole, start = None, 0
-    for part in parts:
-        if len(part.means) == n_rows:
-            return part
-        whole = whole or Regressed._make(np.empty((n_rows, *a.shape[1:]), a.dtype) for a in part)
-        for array, own in zip(whole, part, strict=True):
-            array[start : start + len(own)] = own
-        start += len(own)
-        del part, own
-    assert whole is not None
+def _joined(parts: list[Regressed], n_rows: int) -> Regressed:
+    """Empty the list one part at a time, since all the covariances may not fit twice."""
+    whole = Regressed._make(np.empty((n_rows, *a.shape[1:]), a.dtype) for a in parts[0])
+    while parts:
+        for array, own in zip(whole, parts.pop(), strict=True):
+            array[n_rows - len(own) : n_rows] = own
+        n_rows -= len(own)
     return whole

@@ -16,7 +16,7 @@ from .._lowrank.packing import matrix_root, packed_size
 from .._lowrank.units import MIN_RESIDUAL
 from .bayes.pattern import Pattern, SideFeatures
 from .bayes.prior import Prior
-from .data.blocks import Block
+from .data.blocks import Block, Residual
 from .data.hidden import Hidden
 from .data.scaling import Scaling
 
@@ -105,6 +105,7 @@ class Fit:
     outliers: Cells  # the weights of the cells that have less than 1
     search: Search
     covariances: np.ndarray | None = None  # the columns', packed
+    residuals: Blocks[Residual] | None = None  # if a pass has left them, until they are weighed
     side: SideFeatures | None = None
     pattern: Pattern | None = None
     links: WeakLinks | None = None
@@ -154,6 +155,11 @@ class Fit:
         """Of the cells, that is left over when the lines have taken theirs."""
         taken = sum(side.effective_dof.sum() for side in self.sides)
         return float(1 - taken / max(self.rows.n_sound.sum(), 1))
+
+    @property
+    def mean_square(self) -> float:
+        """Of the residuals, by the weights."""
+        return float(self.rows.weights @ self.rows.energies / max(self.rows.n_sound.sum(), 1))
 
     @property
     def misfit(self) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from .._kernels.blocks import Blocks, LocalBlocks, RawBlock
 from .._lowrank.units import TINY
 from .bayes.pattern import SideFeatures
+from .data.baseline import baseline_errors
 from .data.hidden import n_to_hide, prepare
 from .data.lines import ROWS, fetch
 from .data.pilot import MAX_PILOT_RANK, pilot_sample
@@ -20,10 +21,8 @@ from .fit import NEGLIGIBLE_NOISE, Fit, Stop
 from .loop import from_columns, matrix_completion, offsets
 from .problem import BEYOND_CHANCE, CLEAR, Check, Problem, Progress, standard_errors
 from .settings import Settings
-from .steps.complete import complete
 from .steps.fix import fix
 from .steps.rank import NOISY, SLOW, TRIAL_RANK
-from .steps.stopping import MIN_SWEEPS
 from .structured.mask import StructureTest
 
 # A fit is overconfident if its error on the hidden cells is this many times its noise.
@@ -47,10 +46,8 @@ def checked(
     problem = Problem(raw, blocks, scaling, rng, progress, side, StructureTest(raw, scaling, rng))
     if len(hidden.values) == 0:
         return problem
-    fit = replace(problem, side=None).blank()
-    for _ in range(MIN_SWEEPS):
-        fit = problem.record(complete(fit))
-    return replace(problem, check=Check(hidden, fit.checked_on(hidden).errors))
+    errors = baseline_errors(blocks, hidden) if scaling.center else hidden.values
+    return replace(problem, check=Check(hidden, errors))
 
 
 def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings, Fit]:

@@ -26,9 +26,8 @@ class Settings:
     tol: float = 1e-11
     max_iter: int = 500
     seed: int = 0
-    plain_variance: float = (
-        0.0  # a plain fit takes no line to be quieter, so few values lose weight
-    )
+    keeps_covariances: bool = True  # the rows', which may take half as much memory as the cells
+    plain_variance: float = 0.0  # a plain fit takes no line to be quieter, and weighs little down
     has_floor: bool = False  # whether the noise is held at the error on the hidden cells
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels.blas import serial_blas
 from .._kernels.blocks import Blocks, RawBlock
+from .._lowrank.units import MIN_RESIDUAL
 from .bayes.pattern import SideFeatures
 from .columns import column_model
 from .data.hidden import MAX_HIDDEN
@@ -57,7 +58,7 @@ def solve(
                 fit.stop, fit.residual, fit.n_sweeps, [*fit.history], held_out, spikes
             )
             columns, features = column_model(own, fit, rng), fit.side.rows if fit.side else None
-            dtype = fit.dtype if fit.is_light and fit.is_large else np.float64
+            dtype = fit.dtype if fit.is_large and not fit.point_estimates else np.float64
             del fit  # its blocks make room for the rows' covariances
             solutions.append(Solution(finish(raw, settings, *columns, features, dtype), outcome))
         if len(solutions) == 1:
@@ -95,7 +96,10 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
         fit = (
             offsets(problem, settings, fit.history) if restarts else resumed(problem, settings, fit)
         )
-    fit = _to_the_end(problem, settings, fit, check)
+    if is_exact and fit.residual <= settings.tol and np.abs(errors).max() < MIN_RESIDUAL:
+        fit = replace(fit, stop=Stop.EXACT)  # the hidden cells have nothing to add
+    else:
+        fit = _to_the_end(problem, settings, fit, check)
     # With a factor for every other column, the noise says little of how well gaps are filled.
     is_narrow = 2 * fit.rank >= len(scaling.counts) and fit.stop is not Stop.EXACT
     if fit.links or ((is_starved or fit.noise < noise / 2) and not is_narrow):  # another fit by now

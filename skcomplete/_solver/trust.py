@@ -55,11 +55,7 @@ def usual_columns(columns: Columns) -> np.ndarray:
     return usual_lines(columns.trusted, columns.patterned, columns.pieces)
 
 
-def average_line(
-    means: np.ndarray, covariances: np.ndarray, chosen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and packed covariance of a line picked at random from the chosen ones."""
-    mean = means[chosen].mean(axis=0, keepdims=True)
-    apart = means[chosen] - mean
-    own = chosen.astype(covariances.dtype) @ covariances
-    return mean, ((pack(apart.T @ apart) + own) / len(apart))[None]
+def average_line(means: np.ndarray, summed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of a random one of some lines, given their summed covariances."""
+    apart = means - (mean := means.mean(axis=0, keepdims=True))
+    return mean, ((pack(apart.T @ apart) + summed) / len(apart))[None]

@@ -5,11 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import orth
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from skcomplete._kernels import cells as cells_module
 from skcomplete._kernels.blocks import LocalBlocks
 from skcomplete._kernels.cells import NO_WEIGHTS, Cells
-from skcomplete._kernels.jacobian import pull_back
+from skcomplete._kernels.coupling import fit_levels, link_columns
+from skcomplete._kernels.jacobian import advance, pull_back
 from skcomplete._kernels.light import column_bends, step_rows
 from skcomplete._kernels.residuals import log_sums, weigh_cells
 from skcomplete._kernels.simd import aligned, padded, row_type
@@ -122,7 +124,8 @@ def test_sums_of_logarithms(observed, weighted):
     rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
     rows, columns = rng.random((37, 3)) ** [20, 1, 1], rng.random((300, 3)) ** [20, 1, 1]
     given = cells.indptr, cells.indices, cells.values.astype(np.float32)
-    log_sums(*given, own, rows, columns, -0.5, by_row, by_column)
+    log_sums(*given, own, rows, columns, -0.5, True, by_row)
+    log_sums(*given, own, rows, columns, -0.5, False, by_column)
     (u, s, a), (v, t, b) = rows.T[..., None], columns.T
     logs = np.minimum(np.log(values**2 + u + v), s + t - 0.5)
     assert_allclose(by_row.T, [mask @ b, mask * (logs - t) @ b], atol=0.7)
@@ -194,11 +197,12 @@ def test_the_product_with_the_jacobian(observed, size, panel, is_given):
     out = aligned(37, size, np.float32), aligned(300, size, np.float32)
     cursors = cells.indptr[:-1].copy()
     own, weights = weights_of(mask, panel != 1)
-    given = cells.indptr, cells.indices, own, residuals, *tables, row_type(rows)
+    roots = rng.random(37, np.float32), rng.random(300, np.float32)
+    given = cells.indptr, cells.indices, own, residuals, *roots, *tables, row_type(rows)
     pull_back(*given, panel, cursors, *out)
 
     moved = mask * (row_moves @ columns.T + rows @ column_moves.T)
-    E = weights * (values if is_given else moved)
+    E = weights * (values * np.outer(*roots) if is_given else moved)
     assert_allclose(out[0], E @ columns, atol=2e-3)
     assert_allclose(out[1], E.T @ rows, atol=2e-3)
 
@@ -212,9 +216,10 @@ def test_the_passes_of_a_light_sweep(observed, size):
     tables = padded(0.5 + rng.random((6, size)), np.float32, size + 2)
     design[:, size + 1], rows[:, size] = rng.random(300), 1
     kinds, row_weights = np.arange(37, dtype=np.int32) % 3, rng.random(37)
-    moved, pulls, bends = np.zeros_like(rows), np.zeros_like(design), np.zeros(300)
+    moved, pulls, bends = rows.copy(), np.zeros_like(design), np.zeros(300)
     given = *cells.for_kernels(own), design, size, kinds, tables, centres, row_weights
-    energy = step_rows(*given, row_type(rows), *np.empty((2, 300), np.float32), rows, moved, pulls)
+    scratch, left = np.empty((2, cells.size), np.float32)
+    energy = step_rows(*given, row_type(rows), scratch, left, moved, pulls)
     column_bends(cells.indptr, cells.indices, own, moved, row_weights, moves, row_type(rows), bends)
 
     regressors, both = design[:, :size], weights * design[:, size + 1]
@@ -226,6 +231,38 @@ def test_the_passes_of_a_light_sweep(observed, size):
         best = krylov @ np.linalg.solve(krylov.T @ matrix @ krylov, krylov.T @ slope)
         assert_allclose(moved[at, :size], rows[at, :size] + best, atol=2e-4)
     errors, weights = values - moved @ design.T, weights * row_weights[:, None]
+    assert_allclose(left, errors[mask], atol=2e-4)
     assert_allclose(pulls, (weights * errors).T @ moved, atol=2e-3)
     assert energy == pytest.approx(row_weights @ np.sum(both * errors**2, axis=1), rel=1e-4)
     assert_allclose(bends, np.sum(weights * (moved @ moves.T) ** 2, axis=0), rtol=1e-4)
+
+
+@pytest.mark.parametrize("is_weighted", [True, False])
+def test_the_levels_of_rows(observed, is_weighted):
+    cells, mask, values = observed
+    own, weights = weights_of(mask, is_weighted)
+    columns, rows, sums = np.random.default_rng(0).normal(size=300), np.empty(37), np.zeros(300)
+    fit_levels(*cells.for_kernels(own), columns, 2.0, rows, sums)
+    expected = np.sum(weights * (values - columns), axis=1) / (weights.sum(axis=1) + 2)
+    assert_allclose(rows, expected, atol=1e-6)
+    assert_allclose(sums, np.sum(weights * (values - rows[:, None]), axis=0), atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_linked_columns_get_the_first_as_their_parent(seed):
+    mask = csr_array(np.random.default_rng(seed).random((150, 200)) < 0.008)
+    parents = np.arange(200)
+    link_columns(mask.indptr.astype(np.int64), mask.indices.astype(np.int32), parents)
+    n_parts, labels = connected_components(mask.T @ mask)
+    assert 1 < n_parts < 150
+    assert_array_equal(parents, np.unique(labels, return_index=True)[1][labels])
+
+
+def test_a_step_of_conjugate_gradients():
+    rng = np.random.default_rng(0)
+    (old, new), (scales, moves) = (rng.random(s, np.float32) for s in ((2, 4, 50), (2, 50)))
+    advance(old, np.float32(0.3), np.float32(0.7), scales, new, moves)
+    solution, gradient, direction, product = old
+    gradient = gradient - 0.3 * product
+    expected = solution + 0.3 * direction, gradient, gradient + 0.7 * direction
+    assert_allclose([*new[:3], moves], [*expected, expected[2] * scales], atol=1e-6)

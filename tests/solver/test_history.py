@@ -26,11 +26,9 @@ def test_a_descent_entry_has_the_residual_after_it():
 
 def test_each_fix_ends_with_its_reason():
     reasons = [entry["stop"] for entry in history(condition_number=1e4) if entry["stop"]]
-    assert reasons[-2:] == ["exact"] * 2  # without the hidden cells, then with them
-    assert len(reasons) > 2 and set(reasons[:-2]) <= {
-        "slow",
-        "stationary",
-    }  # either leaves Descent to go on
+    assert reasons[-1] == "exact"
+    first = reasons.index("exact")  # the hidden cells may need sweeps of their own
+    assert first and set(reasons[:first]) <= {"slow", "stationary"}  # Descent then goes on
     assert history(noise=0.1)[-1]["stop"] == "stationary"
     with pytest.warns(ConvergenceWarning):
         assert history(max_iter=2)[-1]["stop"] == "max_iter"

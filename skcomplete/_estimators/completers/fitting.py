@@ -197,11 +197,11 @@ def fit_blocks(
     side: SideFeatures | None = None,
     unbounded: Sequence[int] = (),
 ) -> Rows:
-    """Fit a completer whose parameters are checked, and return the rows with their uncertainty.
+    """Fit a completer whose parameters are checked, and return its rows.
 
     The cells of the blocks take this process's memory if they are `local`. A `wide` table's rows
-    will come with their cells, so its model is refined, and all but its `unbounded` columns may get
-    bounds.
+    will come again with their cells. So they keep no covariances, its model is refined, and all but
+    its `unbounded` columns may get bounds.
     """
     _require_observations(blocks.shape, blocks.size)
     require_room = partial(require_room_to_fit, blocks.shape, blocks.size, local=local)
@@ -214,7 +214,7 @@ def fit_blocks(
         use_threads(completer.n_threads),
         progress_bar(bool(completer.verbose), completer.max_iter * completer.n_trials) as on_sweep,
     ):
-        settings = completer._settings()
+        settings = replace(completer._settings(), keeps_covariances=not wide)
         solution = solve(blocks, settings, on_sweep, require_room, side)
         found, outcome = solution
         model, refinement, held_out = found.model, Refinement(), outcome.held_out

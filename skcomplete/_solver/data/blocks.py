@@ -1,11 +1,12 @@
 """A block of rows as the solver holds it: in its units, and by column too."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.blocks import RawBlock
-from ..._kernels.cells import Cells, NarrowCells
+from ..._kernels.cells import Cells
 from ..._kernels.simd import aligned
 from ..._kernels.threads import run
 from ..._lowrank.packing import packed_size
@@ -21,14 +22,14 @@ class Tile:
 
     def __init__(self, rows: slice, cells: Cells) -> None:
         self.rows, self.cells = rows, cells
-        self._by_column: NarrowCells | None = None
+        self._by_column: Cells | None = None
 
-    def by_column(self, dtype: type = np.float64) -> NarrowCells:
+    def by_column(self, dtype: type = np.float64) -> Cells:
         """With at least this precision. Noisy data never asks for float64, which saves memory."""
         known = self._by_column
         if known is None or not np.can_cast(dtype, known.values.dtype):
             values: np.ndarray = self.cells.values.astype(dtype, copy=False)
-            known = self._by_column = NarrowCells.of(self.cells.with_values(values).transpose())
+            known = self._by_column = self.cells.with_values(values).transpose()
         return known
 
 
@@ -49,6 +50,19 @@ class Block(RawBlock):
     features: np.ndarray  # what each row's prior mean is regressed on
     observed: Cells  # all that the caller gave, hidden or not, in the caller's units
     means: np.ndarray  # each row's (offset, factors)
+
+
+class Residual(NamedTuple):
+    block: Block
+    values: np.ndarray  # float32, times the root of each cell's share
+
+    def spans(self) -> list[tuple[slice, tuple[np.ndarray, ...]]]:
+        """Runs of rows that each have sums for the columns, with their cells and residuals."""
+        cells = self.block.cells
+        arrays = cells.indices, self.values, cells.weights
+        return [
+            (at, (cells.indptr[at.start : at.stop + 1], *arrays)) for at in cells.scatter_chunks
+        ]
 
 
 def add_equations(tile: Tile, rows: Design, outliers: Cells, equations: np.ndarray) -> None:

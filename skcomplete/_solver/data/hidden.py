@@ -82,6 +82,6 @@ def _hidden(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.n
 def _errors(block: Block, hidden: Hidden, column_means: np.ndarray) -> np.ndarray:
     at = slice(*np.searchsorted(hidden.rows, [block.span.start, block.span.stop]))
     rows = block.means.take(hidden.rows[at] - block.first_row, axis=0)
-    columns = column_means.take(hidden.columns[at], axis=0)
+    columns = column_means.astype(rows.dtype, copy=False).take(hidden.columns[at], axis=0)
     products = np.einsum("ij,ij->i", rows[:, 1:], columns[:, 1:])
     return hidden.values[at] - products - rows[:, 0] - columns[:, 0]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.blocks import Blocks, RawBlock
-from ..._kernels.cells import Cells
+from ..._kernels.cells import NO_WEIGHTS, Cells
 from ..._lowrank.units import MAX_VALUE, Units
 from ..settings import Settings
 from ..steps.estimate_norm import estimate_norm, subsample
@@ -225,9 +225,10 @@ def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -
     if share < 1:
         rows = np.arange(cells.n_rows)
         cells = cells.take(rows[np.random.default_rng(block.first_row).random(len(rows)) < share])
+    order = np.argsort(cells.values)  # as one row, whose transpose keeps this order
+    cells = replace(cells, weights=NO_WEIGHTS).at(np.array([0, cells.size]), order)
     cells = cells.with_values(cells.values.astype(np.float64) / scale).transpose()
-    column, counts = cells.cell_rows(), cells.counts
-    values = cells.values[np.argsort(column + 0.5 * _ranks(cells.values))]
+    column, counts, values = cells.cell_rows(), cells.counts, cells.values
     cut = np.where(counts >= MIN_CELLS, np.ceil(OUTER_SHARE * counts), 0).astype(int)
     low, high = (values[at[column]] for at in (cells.indptr[:-1] + cut, cells.indptr[1:] - 1 - cut))
     reach = np.where(high > low, FENCE * (high - low), np.inf)  # a flag may rarely be set
@@ -238,12 +239,6 @@ def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -
 
     means = low + (total(values - low) / np.maximum(counts, 1))[column]  # exact if constant
     return _Moments(counts, total(values), total((values - center * means) ** 2), total(high > low))
-
-
-def _ranks(values: np.ndarray) -> np.ndarray:
-    ranks = np.empty(len(values))
-    ranks[np.argsort(values)] = np.linspace(0, 1, len(values))
-    return ranks
 
 
 def _units_differ(columns: _ColumnUnits, is_table: bool) -> bool:

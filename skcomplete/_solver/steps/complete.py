@@ -20,7 +20,7 @@ from ..._lowrank.outliers import regress_robustly
 from ..._lowrank.packing import pack_for_trace, packed_size
 from ..._lowrank.regression import Design, Solved, line_chunks, regress
 from ..bayes.prior import LineSums
-from ..data.blocks import Block, Tile, add_equations, column_equations
+from ..data.blocks import Block, Tile, add_equations, column_equations, tiles_of
 from ..fit import Fit, Lines
 from .light import light_sweep, suits
 
@@ -137,6 +137,7 @@ def _robust_rows(
 
 def _equations_on(block: Block, weights: np.ndarray, center: bool, outliers: Cells) -> np.ndarray:
     rows = Design.of(block.means, None, weights[block.span], center, np.float32)
+    block = replace(block, tiles=tiles_of(block.cells))  # these do not keep their cells by column
     return column_equations(block, rows, outliers)
 
 

@@ -99,7 +99,8 @@ def _directions(problem: Problem, fit: Fit, room: int) -> Directions:
     along, lengths = blocks.sum(_step_sums, factors.astype(np.float32))
     # The least-squares step along a direction explains this much.
     shares = along**2 / np.maximum(lengths, TINY) / n_cells
-    return Directions(factors / np.sqrt(columns.weights)[:, None], shares, n_short)
+    by_chance = float(np.sum(flat * (shares / values)[: min(n_short, room)]))
+    return Directions(factors / np.sqrt(columns.weights)[:, None], shares, n_short, by_chance)
 
 
 def _standardised(

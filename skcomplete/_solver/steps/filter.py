@@ -3,24 +3,30 @@
 No decision is kept. So a line that only fitted badly while the rank was too low comes back.
 """
 
+from functools import reduce
+from typing import Any
+
 import numpy as np
 
-from ..._kernels.blocks import Blocks
+from ..._kernels.blocks import Blocks, add_sums
 from ..._kernels.residuals import log_sums
 from ..._kernels.threads import run
+from ..._lowrank.noise import line_weights
 from ..._lowrank.outliers import excess_logs
 from ..._lowrank.units import MIN_NOISE, TINY
+from ..data.blocks import Residual
 from ..data.lines import ROWS
-from ..fit import Fit
+from ..fit import Fit, Lines
 from ..settings import Settings
 from .representative import leverages, quantile_by_cell, representative, test
-from .residuals import Residual
 
 # No line weighs more, or a constant one would take the fit over.
 MAX_WEIGHT = 2.0
 # Only this share of the lines, or `alpha`, can be far noisier than the typical one. Beyond it they
 # are the data, as in a table where the other columns are exact sums of each other.
 MINORITY = 0.3
+# A sound line's variance is read as if it had so many more cells of the usual noise.
+T_DOF = 16.0
 
 
 def filter_lines(
@@ -41,8 +47,8 @@ def filter_lines(
             np.column_stack([lines.unknown + MIN_NOISE, -np.log(own) - tested, np.minimum(own, 1)])
             for lines, own, tested in zip(fit.sides, weights, tests, strict=True)
         ]
-        by_row, by_column = parts.sum(_log_sums, terms[0], terms[1], float(np.log(fit.limit)))
-        counts, sums = (np.vstack(by_row) if at == ROWS else by_column).T
+        summed = parts.sum(_log_sums, terms[0], terms[1], float(np.log(fit.limit)), at == ROWS)
+        counts, sums = (np.vstack(summed) if at == ROWS else summed).T
         alone = np.log(side.unknown + fit.noise)  # one cell cannot show that its line is wrong
         logs = np.maximum(np.where(side.counts > 1, sums / np.maximum(counts, TINY), alone), least)
         most_lines = quantile_by_cell(logs, side.counts, 1 - max(settings.alpha, MINORITY))
@@ -50,20 +56,30 @@ def filter_lines(
         over = excess_logs(logs + tests[at], counts, typical)
         # Garbage has to end up quieter than the noise, or it would earn a direction of its own.
         over += np.clip(over - 1, 0, 2)
+        own = np.exp(-over)
+        if settings.has_floor and settings.alpha and not settings.plain_variance:
+            own = np.where(over < 1, _by_variance(side, over < 1), own)
         most = np.minimum(representative(found[at][1], settings.mu), MAX_WEIGHT)
-        weights[at] = np.maximum(np.minimum(np.exp(-over), most), TINY)
+        weights[at] = np.maximum(np.minimum(own, most), TINY)
     return weights, typical
 
 
+def _by_variance(side: Lines, is_sound: np.ndarray) -> np.ndarray:
+    """Logarithms blur how sound lines differ. Once the noise is held, their squares can tell."""
+    counts = np.maximum(side.n_sound - side.effective_dof, 0)
+    variance = max(side.energies @ is_sound / max(counts @ is_sound, 1), MIN_NOISE)
+    return line_weights(counts, side.energies / variance, T_DOF, False).clip(1 / np.e)
+
+
 def _log_sums(
-    part: Residual, rows: np.ndarray, columns: np.ndarray, cap: float
-) -> tuple[list[np.ndarray], np.ndarray]:
-    rows = rows[part.block.span].copy()
-    by_row = np.empty((len(rows), 2))
+    part: Residual, rows: np.ndarray, columns: np.ndarray, cap: float, of_rows: bool
+) -> Any:
+    """A list of the rows' sums, or an array of the columns'."""
 
-    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
-        (at, cells), by_column = span, np.zeros((len(columns), 2))
-        log_sums(*cells, rows[at], columns.copy(), cap, by_row[at], by_column)
-        return by_column
+    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> Any:
+        own = rows[part.block.span][span[0]].copy()
+        sums = np.zeros((len(own if of_rows else columns), 2))
+        log_sums(*span[1], own, columns.copy(), cap, of_rows, sums)
+        return [sums] if of_rows else sums
 
-    return [by_row], np.add.reduce(run(add, part.spans()))
+    return reduce(add_sums, run(add, part.spans()))

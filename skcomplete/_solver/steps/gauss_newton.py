@@ -15,15 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.cells import NO_WEIGHTS, Cells
-from ..._kernels.jacobian import pull_back
+from ..._kernels.jacobian import advance, pull_back
 from ..._kernels.simd import aligned_like, padded, row_type
 from ..._kernels.threads import run
-from ..._lowrank.frozen import Frozen
 from ..._lowrank.regression import regressors
 from ..bayes.prior import LineSums, line_sums
-from ..data.blocks import Block
+from ..data.blocks import Block, Residual
 from ..fit import NEGLIGIBLE_NOISE, Fit
-from .residuals import residual, residual_columns
+from .rank import MIN_TOL
+from .residuals import residuals
+from .sparsify import sparsify
 
 # Lines are long from about 80 cells each way. Shorter ones differ too much from the mean one.
 LONG_LINES = 0.025
@@ -33,8 +34,10 @@ FAR_ABOVE = 4.0
 MIN_FORCING, MAX_FORCING = 1e-4, 0.3
 # If so many products do not get there, the lines are badly conditioned and need direct solves.
 MAX_PRODUCTS = 60
+# Steps follow each other, under the same weights, while each leaves under this share of the noise.
+FAST = 0.1
 # A table of a panel of columns takes this many bytes, so that three stay in a core's own cache.
-PANEL_BYTES = 130_000
+PANEL_BYTES = 260_000
 # Panels pay if a row has this many cells in each.
 MIN_RUN = 16
 
@@ -52,40 +55,32 @@ class _Side(NamedTuple):
     """Some lines' part in conjugate gradients, with unknowns times the root of their count."""
 
     regressors: np.ndarray  # white, and times the root of their weight
+    roots: np.ndarray
     scales: np.ndarray
-    solution: np.ndarray
-    gradient: np.ndarray
-    direction: np.ndarray
-    product: np.ndarray
+    state: np.ndarray  # the solution, the gradient, the direction and its product, each flat
 
     @classmethod
     def of(cls, design: np.ndarray, weights: np.ndarray, counts: np.ndarray) -> "_Side":
-        table = padded(design * np.sqrt(weights)[:, None], np.float32)
-        scales = (np.maximum(counts, 1) ** -0.5).astype(np.float32)[:, None]
-        return cls(table, scales, *[np.zeros_like(table)] * 4)
+        roots = np.sqrt(weights).astype(np.float32)
+        table = padded(design * roots[:, None], np.float32)
+        scales = np.repeat((np.maximum(counts, 1) ** -0.5).astype(np.float32), table.shape[1])
+        return cls(table, roots, scales, np.zeros((4, table.size), np.float32))
 
-    def advanced(self, length: float, turn: float) -> "_Side":
-        gradient = self.gradient - length * self.product
-        solution, direction = (
-            self.solution + length * self.direction,
-            gradient + turn * self.direction,
-        )
-        return self._replace(solution=solution, gradient=gradient, direction=direction)
+    def advanced(self, length: float, turn: float) -> tuple["_Side", np.ndarray]:
+        """Also returns the lines' moves along the new direction."""
+        state, moves = np.empty_like(self.state), aligned_like(self.regressors, zero=False)
+        advance(self.state, np.float32(length), np.float32(turn), self.scales, state, moves.ravel())
+        return self._replace(state=state), moves
 
-    def moves(self) -> np.ndarray:
-        moves = aligned_like(self.direction, zero=False)
-        return np.multiply(self.direction, self.scales, out=moves)
+    def take(self, pulls: np.ndarray) -> np.ndarray:
+        """Write the product. Returns the sums that decide the next length and turn."""
+        _, g, d, p = self.state
+        np.multiply(pulls.ravel(), self.scales, out=p)
+        return np.array([g @ g, d @ p, g @ p, p @ p], float)
 
-    def with_pulls(self, pulls: np.ndarray) -> tuple["_Side", np.ndarray]:
-        """Also returns the sums that decide the next length and turn."""
-        product, gradient = pulls * self.scales, self.gradient
-        pairs = (
-            (gradient, gradient),
-            (self.direction, product),
-            (gradient, product),
-            (product, product),
-        )
-        return self._replace(product=product), np.array([np.vdot(*pair) for pair in pairs], float)
+    def step(self, length: float, back: np.ndarray) -> np.ndarray:
+        solution = (self.state[0] + length * self.state[2]) * self.scales
+        return solution.reshape(self.regressors.shape)[:, : len(back)] / self.roots[:, None] @ back
 
 
 class _Part(NamedTuple):
@@ -96,24 +91,36 @@ class _Part(NamedTuple):
 
 
 def gauss_newton(fit: Fit, tol: float) -> Fit | None:
-    """One step; None if conjugate gradients do not converge."""
+    """None if conjugate gradients do not converge in the first step."""
+    last = None
+    while (moved := _step(fit, tol)) is not None:
+        before, parts = fit.mean_square, residuals(moved)
+        last = replace(moved, residuals=parts)
+        fit = sparsify(last, parts, [side.weights for side in fit.sides], fit.limit)
+        if not max(tol, MIN_TOL) ** 2 < fit.mean_square < FAST * before:
+            break
+        fit = replace(fit, noise=fit.noise * fit.mean_square / before)
+    return last
+
+
+def _step(fit: Fit, tol: float) -> Fit | None:
     of_rows, of_columns = (np.linalg.inv(fit.regressor_root(side)).T for side in fit.sides)
     unit, lines = fit.noise**0.5, fit.columns
     columns = _Side.of(
         regressors(lines.means, fit.center) @ of_columns, lines.weights, lines.n_sound
     )
     given = of_rows, fit.center, unit, fit.rows.weights, fit.rows.n_sound, fit.outliers
-    parts = fit.blocks.map(_part, residual_columns(fit, lines.weights), *given)
+    parts = residuals(fit).map(_part, *given)
 
     # What the step leaves undone need be no less than what its linearisation gets wrong.
     forcing = np.clip(np.sqrt(fit.noise / fit.energies.min() / fit.rank), MIN_FORCING, MAX_FORCING)
     goal, length, turn = (tol / unit / 2) ** 2 * fit.rows.counts.sum(), 0.0, 0.0
     for n_done in range(MAX_PRODUCTS):
-        columns = columns.advanced(length, turn)
-        parts, found = parts.update(_pull_back, columns.regressors, columns.moves(), length, turn)
+        columns, moves = columns.advanced(length, turn)
+        tables = columns.regressors, columns.roots, moves
+        parts, found = parts.update(_pull_back, *tables, length, turn)
         pulls, sums = found
-        columns, own = columns.with_pulls(pulls)
-        size, bend, cross, square = map(float, sums + own)
+        size, bend, cross, square = map(float, sums + columns.take(pulls))
         if n_done == 0:  # that product was the gradient
             goal, length = max(goal, forcing**2 * square), -1.0
             if square > goal:
@@ -131,14 +138,14 @@ def gauss_newton(fit: Fit, tol: float) -> Fit | None:
 
     given_rows = of_columns.T * unit, fit.rows.prior.coefficients, fit.rows.weights
     blocks, row_sums = parts.update(_moved_rows, length, *given_rows)
-    means = lines.means + _step(columns, length, of_rows.T * unit, lines.weights)
+    means = lines.means + columns.step(length, of_rows.T * unit)
     both = (
         row_sums,
         line_sums(fit.features, means, lines.prior.coefficients, lines.weights, lines.counts),
     )
     same, size = np.eye(fit.rank + 1), fit.rank + fit.center
     fit = replace(fit, blocks=blocks, columns=replace(lines, means=means), covariances=None)
-    return replace(fit, point_estimates=True).with_sides(
+    return replace(fit, point_estimates=True, residuals=None).with_sides(
         prior=[
             s.prior.learn(own, same, fit.center) for s, own in zip(fit.sides, both, strict=True)
         ],
@@ -147,23 +154,17 @@ def gauss_newton(fit: Fit, tol: float) -> Fit | None:
     )
 
 
-def _step(side: _Side, length: float, back: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    solution = (side.solution + length * side.direction) * side.scales
-    return solution[:, : len(back)] @ back / np.sqrt(weights)[:, None]
-
-
 def _moved_rows(
     part: _Part, length: float, back: np.ndarray, coefficients: np.ndarray, weights: np.ndarray
 ) -> tuple[Block, LineSums]:
     block = part.block
-    means = block.means + _step(part.rows, length, back, weights[block.span])
+    means = block.means + part.rows.step(length, back)
     given = block.features, means, coefficients, weights[block.span], block.cells.counts
     return replace(block, means=means), line_sums(*given)
 
 
 def _part(
-    block: Block,
-    columns: Frozen,
+    residual: Residual,
     whitening: np.ndarray,
     center: bool,
     unit: float,
@@ -171,8 +172,8 @@ def _part(
     counts: np.ndarray,
     outliers: Cells,
 ) -> _Part:
-    span, cells, values = block.span, block.cells, residual(block, columns).values
-    values *= np.repeat((np.sqrt(weights[span]) / unit).astype(np.float32), cells.counts)
+    block, span, cells = residual.block, residual.block.span, residual.block.cells
+    values = residual.values / np.float32(unit)
     if len(cells.weights):
         values /= np.sqrt(cells.shares)
     rows = _Side.of(regressors(block.means, center) @ whitening, weights[span], counts[span])
@@ -180,25 +181,27 @@ def _part(
 
 
 def _pull_back(
-    part: _Part, columns: np.ndarray, column_moves: np.ndarray, length: float, turn: float
+    part: _Part,
+    columns: np.ndarray,
+    roots: np.ndarray,
+    column_moves: np.ndarray,
+    length: float,
+    turn: float,
 ) -> tuple[_Part, tuple[np.ndarray, np.ndarray]]:
     """J'J times the next direction; or before the first has a length, J' times the residuals."""
-    rows, cells = part.rows.advanced(length, turn), part.block.cells
-    moves, by_row = rows.moves(), aligned_like(rows.regressors)
+    (rows, moves), cells = part.rows.advanced(length, turn), part.block.cells
+    by_row = aligned_like(moves)
     panel = PANEL_BYTES // columns[0].nbytes
     if cells.size * panel < MIN_RUN * cells.n_rows * cells.n_columns:
         panel = cells.n_columns
 
     def pull(at: slice) -> np.ndarray:
-        indptr, by_column = (
-            cells.indptr[at.start : at.stop + 1],
-            aligned_like(columns),
-        )
+        indptr, by_column = cells.indptr[at.start : at.stop + 1], aligned_like(columns)
         given = indptr, cells.indices, part.weights, NO_WEIGHTS if length else part.residuals
         tables = rows.regressors[at], moves[at], columns, column_moves, row_type(columns)
-        pull_back(*given, *tables, panel, indptr[:-1].copy(), by_row[at], by_column)
+        out = indptr[:-1].copy(), by_row[at], by_column
+        pull_back(*given, rows.roots[at], roots, *tables, panel, *out)
         return by_column
 
     by_column = reduce(np.add, run(pull, cells.scatter_chunks))
-    rows, sums = rows.with_pulls(by_row)
-    return part._replace(rows=rows), (by_column, sums)
+    return part._replace(rows=rows), (by_column, rows.take(by_row))

@@ -7,6 +7,7 @@ its preconditioned gradient, of a length that a second pass measures, so none ca
 
 from dataclasses import replace
 from functools import partial, reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,10 @@ from ..._lowrank.noise import column_strengths
 from ..._lowrank.regression import regressors
 from ..._lowrank.units import TINY
 from ..bayes.prior import LineSums, Prior, line_sums
-from ..data.blocks import Block
+from ..data.blocks import Block, Residual
 from ..fit import Fit, Lines
 from .mean_field import MeanField
+from .rank import SLOW
 
 # Each side needs so many lines for each unknown, for the cells of a line to be like a random draw.
 LINES_PER_UNKNOWN = 8
@@ -30,6 +32,8 @@ LINES_PER_UNKNOWN = 8
 MIN_NOISE_SHARE = 0.03
 # A sweep repeats its passes while each leaves under this share of the residual, up to so many.
 FAST, MAX_PASSES = 0.8, 4
+# The rows will follow a column, so a slow fit's steps are this many times the best for fixed rows.
+RELAXATION = 1.7
 
 
 def suits(fit: Fit) -> bool:
@@ -38,21 +42,24 @@ def suits(fit: Fit) -> bool:
     return bool(fit.is_large and is_noisy and n_lines >= LINES_PER_UNKNOWN * (fit.rank + 1))
 
 
-class _Rows(NamedTuple):
-    """A block's rows on their axes, laid out for the kernels."""
+class _Rule(NamedTuple):
+    """What a block's rows need for a pass, beside the columns."""
 
-    block: Block
-    outliers: Cells
-    weights: np.ndarray
+    to_axes: np.ndarray
+    from_axes: np.ndarray
+    tables: np.ndarray
     kinds: np.ndarray
-    centres: np.ndarray  # the prior means
-    table: np.ndarray
+    coefficients: np.ndarray
+    weights: np.ndarray
+    outliers: Cells
 
-    def span(self, at: slice) -> tuple[Cells, np.ndarray]:
-        """Some rows' cells, and the weights of those. Keeping all would take too much memory."""
-        cells = self.block.cells.span(at)
-        weights = cells.weights_from(self.outliers.span(at))
-        return cells, weights if len(weights) else np.ones(cells.size, np.float32)
+
+class _Rows(NamedTuple):
+    """A block after a pass."""
+
+    residual: Residual
+    table: np.ndarray  # its rows on their axes, laid out for the kernels
+    weights: np.ndarray
 
 
 def light_sweep(fit: Fit, moves_columns: bool = True) -> Fit:
@@ -61,29 +68,28 @@ def light_sweep(fit: Fit, moves_columns: bool = True) -> Fit:
     of_rows, of_columns = fields = [
         *map(partial(MeanField.of, fit), fit.sides, fit.sides[::-1], ridges)
     ]
-    given = fit.rows.prior.coefficients, fit.rows.weights, of_rows.kinds, fit.outliers
-    rows = fit.blocks.map(_laid_out, of_rows.inverse.T.astype(np.float32), *given)
     tables = np.hstack([1 + of_rows.blurs, of_rows.scales]).reshape(-1, size)
-    tables = padded(tables, np.float32, size + 2)
-    columns, before = _Columns(fit, of_rows, of_columns), np.inf
+    to_axes, tables = (padded(own, np.float32, size + 2) for own in (of_rows.inverse.T, tables))
+    given = of_rows.kinds, fit.rows.prior.coefficients, fit.rows.weights, fit.outliers
+    rule = _Rule(to_axes, of_rows.axes.T.astype(np.float32), tables, *given)
+    columns, blocks = _Columns(fit, of_rows, of_columns), fit.blocks
+    before = fit.rows.weights @ fit.rows.energies or np.inf
     for _ in range(MAX_PASSES if fit.rank else 1):
-        rows, pulled = rows.update(_step_rows, columns.design, size, tables)
-        pulls, energy = pulled
-        if moves_columns:
-            columns.step(rows, pulls)
-        if energy > FAST * before:
+        residuals = None
+        rows, pulled = blocks.update(_step_rows, rule, columns.design)
+        blocks, (pulls, energy, sums) = rows.map(attrgetter("residual.block")), pulled
+        gain = columns.step(rows, pulls) if moves_columns else 0
+        if gain < SLOW * energy:  # the residuals are nearly those of the moved columns
+            residuals = rows.map(attrgetter("residual"))
+        del rows
+        if energy - gain > FAST * before:
             break
-        before = energy
+        before = energy - gain
 
-    blocks, sums = rows.update(_put_back, of_rows.axes.T.astype(np.float32), given[0])
     dof = [field.effective_dof for field in fields]
-    unknown = (
-        fit.noise * dof[0] / np.maximum(fit.rows.counts, 1),
-        fit.noise * dof[1] / np.maximum(fit.columns.counts, 1),
-    )
-    fit = replace(
-        fit.with_sides(effective_dof=dof, unknown=unknown), blocks=blocks, covariances=None
-    )
+    unknown = (fit.noise * n / np.maximum(s.counts, 1) for n, s in zip(dof, fit.sides, strict=True))
+    fit = fit.with_sides(effective_dof=dof, unknown=[*unknown])
+    fit = replace(fit, blocks=blocks, covariances=None, residuals=residuals)
     if not moves_columns:
         return fit
     lines = replace(fit.columns, means=columns.own @ of_columns.axes.T)
@@ -99,7 +105,8 @@ class _Columns:
 
     def __init__(self, fit: Fit, of_rows: MeanField, field: MeanField) -> None:
         lines, size = fit.columns, fit.rank + 1
-        self.own = (lines.means @ field.inverse.T).astype(np.float32)
+        self.relaxation = RELAXATION if fit.rank and fit.search.age else 1.0
+        self.weights, self.own = lines.weights, (lines.means @ field.inverse.T).astype(np.float32)
         centres = fit.features @ (lines.prior.coefficients @ field.inverse.T)
         self.centres = centres.astype(np.float32)
         self.strengths = column_strengths(lines.weights).astype(np.float32)[:, None]
@@ -115,17 +122,20 @@ class _Columns:
         self.blurs[:, :size] = of_rows.seen_by(self.design[:, :size], lines.weights)
         self.blurs *= (fit.noise * lines.n_sound).astype(np.float32)[:, None]
 
-    def step(self, rows: Blocks[_Rows], pulls: np.ndarray) -> None:
+    def step(self, rows: Blocks[_Rows], pulls: np.ndarray) -> float:
+        """Returns by how much that lowers the energy."""
         slopes = (pulls - self.blurs * self.design) @ self.to_design.T
         slopes += self.strengths * (self.centres - self.own)
         direction, moves = self.scales * slopes, aligned_like(self.design, zero=False)
         bends = rows.sum(_bends, np.matmul(direction, self.to_design, out=moves))
         bends += np.einsum("ij,ij->i", self.blurs * moves, moves)
         bends += np.einsum("ij,ij->i", self.strengths * direction, direction)
-        lengths = np.einsum("ij,ij->i", slopes, direction) / np.maximum(bends, TINY)
+        falls = np.einsum("ij,ij->i", slopes, direction)
+        lengths = self.relaxation * falls / np.maximum(bends, TINY)
         self.own += lengths.astype(np.float32)[:, None] * direction
         moves *= lengths.astype(np.float32)[:, None]
         self.design = np.add(self.design, moves, out=aligned_like(moves, zero=False))
+        return float(self.weights * falls @ lengths)
 
 
 def _learned(fit: Fit, side: Lines, field: MeanField, sums: LineSums, ridge: np.ndarray) -> Prior:
@@ -134,57 +144,43 @@ def _learned(fit: Fit, side: Lines, field: MeanField, sums: LineSums, ridge: np.
     return side.prior.learn(sums, ridge / fit.noise, fit.center)
 
 
-def _laid_out(
-    block: Block,
-    to_axes: np.ndarray,
-    coefficients: np.ndarray,
-    weights: np.ndarray,
-    kinds: np.ndarray,
-    outliers: Cells,
-) -> _Rows:
-    size, dtype, span = len(to_axes), to_axes.dtype, block.span
-    to_table = padded(to_axes, dtype, size + 2)
-    table, centres = (aligned(block.cells.n_rows, size + 2, dtype, zero=False) for _ in range(2))
-    np.matmul(block.means.astype(dtype, copy=False), to_table, out=table)
-    np.matmul(
-        block.features.astype(dtype, copy=False),
-        (coefficients @ to_table).astype(dtype),
-        out=centres,
-    )
-    table[:, size] = 1
-    return _Rows(
-        block, outliers.span(span), weights[span].copy(), kinds[span].copy(), centres, table
-    )
-
-
 def _step_rows(
-    rows: _Rows, design: np.ndarray, size: int, tables: np.ndarray
-) -> tuple[_Rows, tuple[np.ndarray, float]]:
-    cells, table = rows.block.cells, aligned_like(rows.table, zero=False)
+    block: Block, rule: _Rule, design: np.ndarray
+) -> tuple[_Rows, tuple[np.ndarray, float, LineSums]]:
+    cells, size, outliers = block.cells, len(rule.to_axes), rule.outliers.span(block.span)
+    weights, kinds = rule.weights[block.span].copy(), rule.kinds[block.span].copy()
+    table = aligned(cells.n_rows, size + 2, np.float32, zero=False)
+    means, errors = np.empty((cells.n_rows, size), np.float32), np.empty(cells.size, np.float32)
+    to_centres = (rule.coefficients @ rule.to_axes).astype(np.float32)
 
     def step(at: slice) -> tuple[np.ndarray, float]:
-        (part, weights), pulls = rows.span(at), aligned_like(design)
-        scratch = np.empty((2, part.counts.max(initial=0)), design.dtype)
-        given = *part.for_kernels(weights), design, size
-        own = rows.kinds[at], tables, rows.centres[at], rows.weights[at], row_type(design)
-        return pulls, step_rows(*given, *own, *scratch, rows.table[at], table[at], pulls)
+        part, pulls = cells.span(at), aligned_like(design)
+        np.matmul(block.means[at].astype(np.float32, copy=False), rule.to_axes, out=table[at])
+        table[at, size] = 1
+        centres = block.features[at].astype(np.float32, copy=False) @ to_centres
+        own = part.weights_from(outliers.span(at))
+        own = own if len(own) else np.ones(part.size, np.float32)
+        given = part.indptr, part.indices, part.values, own, design, size, kinds[at], rule.tables
+        scratch = np.empty(part.counts.max(initial=0), np.float32)
+        out = errors[cells.indptr[at.start] : cells.indptr[at.stop]], table[at], pulls
+        energy = step_rows(*given, centres, weights[at], row_type(design), scratch, *out)
+        np.matmul(table[at, :size], rule.from_axes, out=means[at])
+        return pulls, energy
 
-    return rows._replace(table=table), reduce(add_sums, run(step, cells.scatter_chunks))
+    pulls, energy = reduce(add_sums, run(step, cells.scatter_chunks))
+    sums = line_sums(block.features, means, rule.coefficients, weights, cells.effective_counts)
+    errors = errors * np.sqrt(cells.shares) if len(cells.weights) else errors
+    rows = _Rows(Residual(replace(block, means=means), errors), table, weights)
+    return rows, (pulls, energy, sums)
 
 
 def _bends(rows: _Rows, moves: np.ndarray) -> np.ndarray:
-    def add(at: slice) -> np.ndarray:
-        (part, weights), bends = rows.span(at), np.zeros(len(moves))
-        given = part.indptr, part.indices, weights, rows.table[at], rows.weights[at]
+    """Outliers count in full here, which only shortens a step."""
+
+    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
+        (at, (indptr, indices, _, weights)), bends = span, np.zeros(len(moves))
+        given = indptr, indices, weights, rows.table[at], rows.weights[at]
         column_bends(*given, moves, row_type(moves), bends)
         return bends
 
-    return reduce(np.add, run(add, rows.block.cells.scatter_chunks))
-
-
-def _put_back(
-    rows: _Rows, from_axes: np.ndarray, coefficients: np.ndarray
-) -> tuple[Block, LineSums]:
-    block = replace(rows.block, means=rows.table[:, : len(from_axes)] @ from_axes)
-    given = block.features, block.means, coefficients, rows.weights, block.cells.effective_counts
-    return block, line_sums(*given)
+    return reduce(np.add, run(add, rows.residual.spans()))

@@ -1,25 +1,17 @@
 """The residual of a fit, held beside the blocks for as long as a step needs it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from ..._kernels.blocks import Blocks
 from ..._lowrank.frozen import Frozen
-from ..data.blocks import Block
+from ..data.blocks import Block, Residual
 from ..fit import Fit
 
 
-class Residual(NamedTuple):
-    block: Block
-    values: np.ndarray  # float32
-
-    def spans(self) -> list[tuple[slice, tuple[np.ndarray, ...]]]:
-        """Runs of rows that each have sums for the columns, with their cells and residuals."""
-        cells = self.block.cells
-        arrays = cells.indices, self.values, cells.weights
-        return [
-            (at, (cells.indptr[at.start : at.stop + 1], *arrays)) for at in cells.scatter_chunks
-        ]
+def residuals(fit: Fit) -> Blocks[Residual]:
+    """Those that the last pass has left, or else new ones."""
+    ones = np.ones(len(fit.columns.means))
+    return fit.residuals or fit.blocks.map(residual, residual_columns(fit, ones))
 
 
 def residual_columns(fit: Fit, weights: np.ndarray) -> Frozen:

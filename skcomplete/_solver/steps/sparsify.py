@@ -8,8 +8,8 @@ from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells, stack
 from ..._kernels.residuals import weigh_cells
 from ..._kernels.threads import run
+from ..data.blocks import Residual
 from ..fit import Fit
-from .residuals import Residual
 
 
 def sparsify(fit: Fit, parts: Blocks[Residual], weights: list[np.ndarray], limit: float) -> Fit:

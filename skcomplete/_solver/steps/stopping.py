@@ -6,6 +6,7 @@ from ..._lowrank.units import MIN_RESIDUAL
 from ..fit import Fit, Stop
 from ..problem import Problem
 from ..settings import Settings
+from .light import suits
 from .rank import BURN_IN, MIN_TOL, SLOW
 
 # New directions take so many sweeps to find their size.
@@ -17,6 +18,8 @@ STATIONARY, PATIENCE = 3e-5, 30
 # A plain fit keeps to that afterwards, so as not to overfit beyond the point that was checked.
 # Light sweeps keep to the share, since their cells are many and few were hidden.
 ROUGHLY_STATIONARY = 1e-3
+# Full sweeps that follow light ones end at this share, which takes about two.
+POLISHED = 1.5e-4
 
 
 class Stopping:
@@ -35,7 +38,8 @@ class Stopping:
         is_rough, is_old = check or self.settings.plain_variance, fit.search.age >= MIN_SWEEPS
         self.levels.append(fit.error if is_rough else fit.noise)
         share, patience = (ROUGHLY_STATIONARY, BURN_IN) if is_rough else (STATIONARY, PATIENCE)
-        share = ROUGHLY_STATIONARY if fit.is_light else share
+        if suits(fit):
+            share = ROUGHLY_STATIONARY if fit.is_light else max(share, POLISHED)
         if _has_structure(self.problem, fit):
             return Stop.STRUCTURED
         if fit.residual <= tol and not _has_laggards(before, fit, ends_steps):

@@ -11,7 +11,7 @@ from ..fit import Fit
 from ..problem import Problem
 from ..settings import Settings
 from .filter import filter_lines
-from .residuals import residual, residual_columns
+from .residuals import residuals
 from .sparsify import sparsify
 
 # Even with more unknowns than cells, this share of the cells counts as left over.
@@ -24,13 +24,14 @@ MIN_SHARE_OF_ERROR = 0.05
 
 
 def weigh(problem: Problem, settings: Settings, fit: Fit) -> Fit:
-    parts = fit.blocks.map(residual, residual_columns(fit, np.ones(len(fit.columns.means))))
-    if fit.is_light and fit.is_slow and fit.stop is None and fit.search.age % SWEEPS_PER_FILTER:
+    parts, fit = residuals(fit), replace(fit, residuals=None)
+    is_settled = fit.is_large and fit.is_slow and not fit.point_estimates and fit.stop is None
+    if is_settled and fit.search.age % SWEEPS_PER_FILTER:
         fit = sparsify(fit, parts, [side.weights for side in fit.sides], fit.limit)
     else:
         weights, typical = filter_lines(fit, parts, settings)
         fit = sparsify(fit, parts, weights, GROSS * typical if settings.alpha else np.inf)
-    square = float(fit.rows.weights @ fit.rows.energies / max(fit.rows.n_sound.sum(), 1))
+    square = fit.mean_square
     fit = fit.checked_on(problem.check.hidden) if problem.check else fit
     error = problem.check.error(fit) if problem.check else fit.error
     fitted = max(_noise(fit, square), MIN_NOISE)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from ..._kernels.blocks import Blocks, RawBlock
-from ..._kernels.coupling import walk
+from ..._kernels.coupling import link_columns
+from ..data.baseline import row_levels
 from ..data.blocks import Block
 from ..data.scaling import Scaling
 
@@ -53,16 +52,12 @@ def mixes_poorly(
     levels = rng.standard_normal(len(counts)) * seen / np.sqrt(np.maximum(counts, 1))
     for _ in range(MAX_STEPS):
         levels -= counts @ levels / n_cells
-        levels = blocks.sum(_walk, levels) / (counts + EXTRA_CELLS) / limit
+        levels = (
+            blocks.sum(row_levels, levels, EXTRA_CELLS, True)[1] / (counts + EXTRA_CELLS) / limit
+        )
         if counts @ levels**2 < LUCK**2:
             return False
     return True
-
-
-def _walk(block: RawBlock, levels: np.ndarray) -> np.ndarray:
-    sums = np.zeros(len(levels))
-    walk(block.cells.indptr, block.cells.indices, levels, EXTRA_CELLS, sums)
-    return sums
 
 
 @dataclass(frozen=True)
@@ -98,8 +93,6 @@ def _forest(block: Block) -> _Forest:
 
 
 def _parents(indptr: np.ndarray, indices: np.ndarray, n_columns: int) -> np.ndarray:
-    """For each column, the first of those that the rows link it to."""
-    size = n_columns + len(indptr) - 1
-    links = np.ones(len(indices)), indices, np.pad(indptr, (n_columns, 0))
-    labels = connected_components(csr_array(links, (size, size)), directed=False)[1][:n_columns]
-    return np.unique(labels, return_index=True)[1][labels]
+    parents = np.arange(n_columns)
+    link_columns(indptr, indices.astype(np.int32, copy=False), parents)
+    return parents
