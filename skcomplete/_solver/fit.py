@@ -22,6 +22,8 @@ from .data.scaling import Scaling
 
 # float32 serves while the noise variance is far above its rounding, and nothing overflows.
 COARSE_NOISE, COARSE_LARGEST = 1e-4, 1e8
+# On fewer cells it saves next to nothing, and the first fit would compile every kernel twice.
+COARSE_CELLS = 20_000
 # A line's uncertainty is dropped once the noise is this small beside the weakest direction.
 NEGLIGIBLE_NOISE = 1e-2
 # A line with this many times less weight than the typical one counts as set aside.
@@ -194,7 +196,7 @@ class Fit:
     @property
     def dtype(self) -> type:
         is_coarse = self.noise > COARSE_NOISE and self.scaling.largest < COARSE_LARGEST
-        return np.float32 if is_coarse and not self.links else np.float64
+        return np.float32 if is_coarse and self.blocks.size > COARSE_CELLS and not self.links else np.float64
 
     def with_blocks(self, blocks: Blocks[Block]) -> "Fit":
         """For a change to their cells or features."""
