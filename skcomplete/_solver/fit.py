@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._lowrank.outliers import GROSS
 from .._lowrank.packing import matrix_root, packed_size
 from .._lowrank.units import MIN_RESIDUAL
 from .bayes.pattern import Pattern, SideFeatures
-from .bayes.prior import Prior
+from .bayes.prior import LineSums, Prior, line_sums
 from .data.blocks import Block, Residual
 from .data.hidden import Hidden
 from .data.scaling import Scaling
@@ -196,7 +196,11 @@ class Fit:
     @property
     def dtype(self) -> type:
         is_coarse = self.noise > COARSE_NOISE and self.scaling.largest < COARSE_LARGEST
-        return np.float32 if is_coarse and self.blocks.size > COARSE_CELLS and not self.links else np.float64
+        return (
+            np.float32
+            if is_coarse and self.blocks.size > COARSE_CELLS and not self.links
+            else np.float64
+        )
 
     def with_blocks(self, blocks: Blocks[Block]) -> "Fit":
         """For a change to their cells or features."""
@@ -205,11 +209,10 @@ class Fit:
     def with_sides(self, **pairs: Iterable[Any]) -> "Fit":
         """With new values of these fields, for the rows and for the columns."""
         rows, columns = (
-            dict(zip(pairs, own, strict=True)) for own in zip(*pairs.values(), strict=True)
+            replace(side, **dict(zip(pairs, own, strict=True)))
+            for side, *own in zip(self.sides, *pairs.values(), strict=True)
         )
-        return replace(
-            self, rows=replace(self.rows, **rows), columns=replace(self.columns, **columns)
-        )
+        return replace(self, rows=rows, columns=cast(ColumnLines, columns))
 
     def with_precision(self) -> "Fit":
         """Decide again whether the lines' means can be taken as exact."""
@@ -232,6 +235,11 @@ class Fit:
         if (self.point_estimates or self.links) and any(map(np.ptp, self.scaling.units)):
             prior = prior.with_free_offsets()
         return prior.ridge(self.noise, self.rows.prior, self.point_estimates)
+
+    def column_sums(self) -> LineSums:
+        lines = self.columns
+        given = self.features, lines.means, lines.prior.coefficients, lines.weights, lines.counts
+        return line_sums(*given)
 
     def frozen(self) -> Frozen:
         means, weights, covariances = self.columns.means, self.columns.weights, self.covariances

@@ -65,10 +65,9 @@ def resumed(problem: Problem, settings: Settings, fit: Fit) -> Fit:
 def from_columns(problem: Problem, settings: Settings, fit: Fit) -> Fit:
     """A start from a fit to other rows, or to none."""
     blank = problem.blank()
+    blocks = blank.blocks.map(with_pattern, fit.pattern) if fit.pattern else blank.blocks
     fit = replace(
-        fit.with_blocks(
-            blank.blocks.map(with_pattern, fit.pattern) if fit.pattern else blank.blocks
-        ),
+        fit.with_blocks(blocks),
         scaling=problem.scaling,
         side=problem.side,
         rows=replace(blank.rows, prior=fit.rows.prior),

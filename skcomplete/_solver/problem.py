@@ -111,9 +111,8 @@ class Problem:
         fit = Fit(blocks, blocks, self.scaling, rows, columns, ones, none, Search())
         if self.side is None:
             return fit
-        fit = fit.with_sides(
-            prior=[rows.prior.with_features(own.shape[1], len(own)) for own in self.side]
-        )
+        priors = [rows.prior.with_features(own.shape[1], len(own)) for own in self.side]
+        fit = fit.with_sides(prior=priors)
         return replace(fit, features=np.hstack([ones, self.side.columns]), side=self.side)
 
 

@@ -61,15 +61,12 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     # of short lines. A weak fit is to start again, which a floor rules out.
     if 1 < first.error / first.noise <= OVERCONFIDENT and not first.point_estimates:
         floored = replace(settings, has_floor=True)
-        few = (  # on a large matrix, one sweep decides
-            replace(floored, max_iter=0)
-            if first.is_large
-            else _share(problem, floored, first.n_sweeps)
-        )
+        few = _share(problem, floored, first.n_sweeps)
+        few = replace(few, max_iter=0) if first.is_large else few  # then one sweep decides
         held = fix(problem, few, replace(first, noise=first.error))
         if check.gain(first, held) > CLEAR and not is_weak(held, check):
             best = floored, held
-    errors, share_left = first.errors, check.share_left(first)
+    errors, share_left, reach = first.errors, check.share_left(first), problem.scaling.reach
     is_overconfident = np.mean(errors**2) > max(OVERCONFIDENT * first.noise, NEGLIGIBLE_NOISE)
     is_biased = share_left > NOISY and abs(standard_errors(errors)) > CLEAR
     has_tail = share_left > NOISY and _has_tail(problem, check, errors)
@@ -82,10 +79,7 @@ def chosen(problem: Problem, settings: Settings, check: Check) -> tuple[Settings
     if has_tail:  # a slight gain is not worth the bias
         losses[1] *= 1 - SLOW
     else:  # no fit predicts spikes or garbage, so those must not decide
-        losses = np.minimum(
-            losses * check.weights(first)[0],
-            (MAX_MISS * problem.scaling.reach) ** 2,
-        )
+        losses = np.minimum(losses * check.weights(first)[0], (MAX_MISS * reach) ** 2)
     return plain if standard_errors(losses[0] - losses[1]) > needed else best
 
 
@@ -140,9 +134,8 @@ def _start(problem: Problem, settings: Settings) -> Fit:
     if not sample.is_ample:
         own = replace(own, use_pattern=False, rank=min(own.rank or MAX_PILOT_RANK, MAX_PILOT_RANK))
     raw, side = LocalBlocks.from_cells(cells), side and side._replace(rows=side.rows[sample.rows])
-    small = checked(
-        raw, as_it_is(cells, problem.scaling), problem.rng, Progress(own.max_iter), side
-    )
+    scaling = as_it_is(cells, problem.scaling)
+    small = checked(raw, scaling, problem.rng, Progress(own.max_iter), side)
     pilot = matrix_completion(small, own, offsets(small, own))
     if pilot.stop in (Stop.STRUCTURED, Stop.DIVERGED):
         return offsets(problem, settings)

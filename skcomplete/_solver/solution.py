@@ -53,10 +53,8 @@ def solve(
         for number in range(settings.n_trials):
             rng = np.random.default_rng([settings.seed, number])
             progress = Progress(settings.max_iter, on_sweep, on_growth)
-            own, fit, held_out, spikes = _fit(checked(raw, scaling, rng, progress, side), settings)
-            outcome = Outcome(
-                fit.stop, fit.residual, fit.n_sweeps, [*fit.history], held_out, spikes
-            )
+            own, fit, errors, spikes = _fit(checked(raw, scaling, rng, progress, side), settings)
+            outcome = Outcome(fit.stop, fit.residual, fit.n_sweeps, [*fit.history], errors, spikes)
             columns, features = column_model(own, fit, rng), fit.side.rows if fit.side else None
             dtype = fit.dtype if fit.is_large and not fit.point_estimates else np.float64
             del fit  # its blocks make room for the rows' covariances
@@ -82,20 +80,18 @@ def _fit(problem: Problem, settings: Settings) -> tuple[Settings, Fit, HeldOut |
     # Far errors may also be those of rows that their cells leave open.
     is_open = is_starved or (scaling.may_hold_sums and fit.residual_dof_share < 1 / 2)
     spikes = 0.0 if is_open or is_skewed or scaling.standardised else check.far_share(fit)
-    max_iter, has_floor = (
-        fit.n_sweeps + problem.progress.sweeps_left,
-        settings.has_floor and not is_starved,
-    )
+    max_iter = fit.n_sweeps + problem.progress.sweeps_left
+    has_floor = settings.has_floor and not is_starved
     settings = replace(settings, max_iter=max_iter, has_floor=has_floor)
     problem, fit = problem.whole(fit)
     if fit.stop is not Stop.STRUCTURED:
         if settings.has_floor:  # nothing would check further directions
             problem, settings = replace(problem, structure=None), replace(settings, rank=0)
         may_restart = not settings.has_floor and 2 * fit.n_sweeps < settings.max_iter
-        restarts = may_restart and (is_starved or _is_astray(fit, check))
-        fit = (
-            offsets(problem, settings, fit.history) if restarts else resumed(problem, settings, fit)
-        )
+        if may_restart and (is_starved or _is_astray(fit, check)):
+            fit = offsets(problem, settings, fit.history)
+        else:
+            fit = resumed(problem, settings, fit)
     if is_exact and fit.residual <= settings.tol and np.abs(errors).max() < MIN_RESIDUAL:
         fit = replace(fit, stop=Stop.EXACT)  # the hidden cells have nothing to add
     else:

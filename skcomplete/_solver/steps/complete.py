@@ -150,10 +150,7 @@ def _regress_columns(fit: Fit, equations: np.ndarray) -> Fit:
 
     def solve_columns(at: slice) -> tuple[_Regressed, LineSums]:
         features, counts = fit.features[at], columns.counts[at]
-        prior_means, weights = (
-            features @ columns.prior.coefficients,
-            columns.weights[at],
-        )
+        prior_means, weights = features @ columns.prior.coefficients, columns.weights[at]
         solved = regress(equations[at], ridge, prior_means, True, strengths[at])
         assert solved.inverses is not None
         means[at], scales = solved.means, (fit.noise * solved.strengths).astype(dtype)

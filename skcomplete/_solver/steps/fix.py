@@ -32,9 +32,8 @@ def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
             swept, took_step = _sweep(problem, settings, fit, takes_steps)
             change, (pruned, is_stable) = change_in_cells(fit, swept), prune(settings, swept)
             move = max(float(np.vdot(change, change)), gain) if is_stable else np.inf
-            takes_steps = (
-                took_step and swept.residual > settings.tol and suits(pruned, not swept.is_slow)
-            )
+            takes_steps = took_step and swept.residual > settings.tol
+            takes_steps = takes_steps and suits(pruned, not swept.is_slow)
             if swept.residual < MIN_RESIDUAL <= fit.residual:  # lets the offsets' prior vanish
                 pruned = on_principal_axes(pruned)
             stop = stopping.reason(fit, pruned, move, took_step and not takes_steps)
@@ -63,8 +62,5 @@ def _sweep(problem: Problem, settings: Settings, fit: Fit, tries_step: bool) -> 
         swept = weigh(problem, settings, complete(fit.with_precision(), is_last))
     if not np.isfinite(swept.noise):
         raise np.linalg.LinAlgError("A sweep gave values that are not finite.")
-    search, is_slow = (
-        fit.search._replace(age=fit.search.age + 1),
-        swept.noise > (1 - SLOW) * fit.noise,
-    )
-    return replace(swept, search=search, is_slow=is_slow), took_step
+    search = fit.search._replace(age=fit.search.age + 1)
+    return replace(swept, search=search, is_slow=swept.noise > (1 - SLOW) * fit.noise), took_step

@@ -61,7 +61,7 @@ class _Side(NamedTuple):
 
     @classmethod
     def of(cls, design: np.ndarray, weights: np.ndarray, counts: np.ndarray) -> "_Side":
-        roots = np.sqrt(weights).astype(np.float32)
+        roots = np.sqrt(weights).astype(np.float32).clip(np.finfo(np.float32).tiny)
         table = padded(design * roots[:, None], np.float32)
         scales = np.repeat((np.maximum(counts, 1) ** -0.5).astype(np.float32), table.shape[1])
         return cls(table, roots, scales, np.zeros((4, table.size), np.float32))
@@ -106,9 +106,8 @@ def gauss_newton(fit: Fit, tol: float) -> Fit | None:
 def _step(fit: Fit, tol: float) -> Fit | None:
     of_rows, of_columns = (np.linalg.inv(fit.regressor_root(side)).T for side in fit.sides)
     unit, lines = fit.noise**0.5, fit.columns
-    columns = _Side.of(
-        regressors(lines.means, fit.center) @ of_columns, lines.weights, lines.n_sound
-    )
+    design = regressors(lines.means, fit.center) @ of_columns
+    columns = _Side.of(design, lines.weights, lines.n_sound)
     given = of_rows, fit.center, unit, fit.rows.weights, fit.rows.n_sound, fit.outliers
     parts = residuals(fit).map(_part, *given)
 
@@ -138,18 +137,12 @@ def _step(fit: Fit, tol: float) -> Fit | None:
 
     given_rows = of_columns.T * unit, fit.rows.prior.coefficients, fit.rows.weights
     blocks, row_sums = parts.update(_moved_rows, length, *given_rows)
-    means = lines.means + columns.step(length, of_rows.T * unit)
-    both = (
-        row_sums,
-        line_sums(fit.features, means, lines.prior.coefficients, lines.weights, lines.counts),
-    )
-    same, size = np.eye(fit.rank + 1), fit.rank + fit.center
-    fit = replace(fit, blocks=blocks, columns=replace(lines, means=means), covariances=None)
-    return replace(fit, point_estimates=True, residuals=None).with_sides(
-        prior=[
-            s.prior.learn(own, same, fit.center) for s, own in zip(fit.sides, both, strict=True)
-        ],
-        effective_dof=[np.minimum(side.counts, size) for side in fit.sides],
+    lines = replace(lines, means=lines.means + columns.step(length, of_rows.T * unit))
+    fit = replace(fit, blocks=blocks, columns=lines, covariances=None, residuals=None)
+    same, both = np.eye(fit.rank + 1), zip(fit.sides, (row_sums, fit.column_sums()), strict=True)
+    return replace(fit, point_estimates=True).with_sides(
+        prior=[side.prior.learn(own, same, fit.center) for side, own in both],
+        effective_dof=[np.minimum(side.counts, fit.rank + fit.center) for side in fit.sides],
         unknown=map(np.zeros, blocks.shape),
     )
 

@@ -1,7 +1,7 @@
 """Complete in time that is linear in the rank: no line has a matrix of its own.
 
 Each row takes steps of conjugate gradients from where it is. Then each column takes one step along
-its preconditioned gradient, of a length that a second pass measures, so none can overshoot.
+its preconditioned gradient, whose curvature a second pass measures, so that none can diverge.
 `MeanField` stands in for the lines' covariances.
 """
 
@@ -32,7 +32,7 @@ LINES_PER_UNKNOWN = 8
 MIN_NOISE_SHARE = 0.03
 # A sweep repeats its passes while each leaves under this share of the residual, up to so many.
 FAST, MAX_PASSES = 0.8, 4
-# The rows will follow a column, so a slow fit's steps are this many times the best for fixed rows.
+# The rows will follow a column, so its step is this many times the best one for fixed rows.
 RELAXATION = 1.7
 
 
@@ -65,9 +65,8 @@ class _Rows(NamedTuple):
 def light_sweep(fit: Fit, moves_columns: bool = True) -> Fit:
     """Each side's prior is learned only if the columns move."""
     ridges, size = (fit.row_ridge(), fit.column_ridge()), fit.rank + 1
-    of_rows, of_columns = fields = [
-        *map(partial(MeanField.of, fit), fit.sides, fit.sides[::-1], ridges)
-    ]
+    of_rows = MeanField.of(fit, fit.rows, fit.columns, ridges[0])
+    of_columns = MeanField.of(fit, fit.columns, fit.rows, ridges[1])
     tables = np.hstack([1 + of_rows.blurs, of_rows.scales]).reshape(-1, size)
     to_axes, tables = (padded(own, np.float32, size + 2) for own in (of_rows.inverse.T, tables))
     given = of_rows.kinds, fit.rows.prior.coefficients, fit.rows.weights, fit.outliers
@@ -86,18 +85,16 @@ def light_sweep(fit: Fit, moves_columns: bool = True) -> Fit:
             break
         before = energy - gain
 
+    fields = of_rows, of_columns
     dof = [field.effective_dof for field in fields]
-    unknown = (fit.noise * n / np.maximum(s.counts, 1) for n, s in zip(dof, fit.sides, strict=True))
-    fit = fit.with_sides(effective_dof=dof, unknown=[*unknown])
+    unknown = [fit.noise * n / np.maximum(s.counts, 1) for n, s in zip(dof, fit.sides, strict=True)]
+    fit = fit.with_sides(effective_dof=dof, unknown=unknown)
     fit = replace(fit, blocks=blocks, covariances=None, residuals=residuals)
     if not moves_columns:
         return fit
-    lines = replace(fit.columns, means=columns.own @ of_columns.axes.T)
-    own = line_sums(
-        fit.features, lines.means, lines.prior.coefficients, lines.weights, lines.counts
-    )
-    priors = map(partial(_learned, fit), fit.sides, fields, (sums, own), ridges)
-    return replace(fit, columns=lines).with_sides(prior=priors)
+    fit = replace(fit, columns=replace(fit.columns, means=columns.own @ of_columns.axes.T))
+    priors = map(partial(_learned, fit), fit.sides, fields, (sums, fit.column_sums()), ridges)
+    return fit.with_sides(prior=priors)
 
 
 class _Columns:
@@ -114,9 +111,8 @@ class _Columns:
         # A move of a column changes its row of the design by this much.
         to_design = np.hstack([field.axes[1:].T @ of_rows.axes[1:], field.axes[:1].T * fit.center])
         self.to_design = padded(to_design, np.float32, size + 2)
-        self.design = padded(
-            regressors(lines.means, fit.center) @ of_rows.axes, np.float32, size + 2
-        )
+        design = regressors(lines.means, fit.center) @ of_rows.axes
+        self.design = padded(design, np.float32, size + 2)
         self.design[:, size], self.design[:, size + 1] = lines.means[:, 0], lines.weights
         self.blurs = np.zeros_like(self.design)
         self.blurs[:, :size] = of_rows.seen_by(self.design[:, :size], lines.weights)

@@ -63,9 +63,8 @@ def grow(fit: Fit, found: Directions, asked: int, room: int) -> Fit:
             search, n_new = search._replace(probed_at=noise), max(n_new, 1)
     n_new = min(n_new, room, len(found.shares))
     # Where nothing was found, a little less noise would show nothing either.
-    search = search._replace(
-        sought_at=min(search.sought_at, search_level(fit) * (1 if n_new else PROBE_AGAIN))
-    )
+    level = search_level(fit) * (1 if n_new else PROBE_AGAIN)
+    search = search._replace(sought_at=min(search.sought_at, level))
     if n_new == 0:
         return replace(fit, search=search)
     variances = found.shares[:n_new] * fit.residual**2, np.ones(n_new)
@@ -74,14 +73,10 @@ def grow(fit: Fit, found: Directions, asked: int, room: int) -> Fit:
     if (covariances := fit.covariances) is not None:
         n_entries = packed_size(fit.rank + 1 + n_new) - covariances.shape[1]
         covariances = np.pad(covariances, ((0, 0), (0, n_entries)))
-    noise, search = (
-        noise * (1 - min(explained, MAX_EXPLAINED)),
-        search._replace(is_filled=is_filled, age=0),
-    )
-    fit = replace(fit, blocks=fit.blocks.map(_widened, n_new), columns=columns)
-    return replace(
-        fit.with_sides(prior=priors), covariances=covariances, noise=noise, search=search
-    )
+    noise *= 1 - min(explained, MAX_EXPLAINED)
+    fit = replace(fit, blocks=fit.blocks.map(_widened, n_new), columns=columns, noise=noise)
+    search = search._replace(is_filled=is_filled, age=0)
+    return replace(fit.with_sides(prior=priors), covariances=covariances, search=search)
 
 
 def _widened(block: Block, n_new: int) -> Block:

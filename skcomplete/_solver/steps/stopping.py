@@ -57,14 +57,10 @@ class Stopping:
         return Stop.SLOW if hands_back or (check and fit.is_starved) else None
 
 
-def _has_laggards(before: Fit, fit: Fit, may_all_lag: bool) -> bool:
+def _has_laggards(before: Fit, fit: Fit, all_lag: bool) -> bool:
     """Whether any line that its weight excuses is still on its way to an exact fit."""
-    return any(
-        np.any(
-            (now.energies > MIN_RESIDUAL**2) & (may_all_lag | (now.energies < then.energies / 2))
-        )
-        for then, now in zip(before.sides, fit.sides, strict=True)
-    )
+    pairs = ((a.energies, b.energies) for a, b in zip(before.sides, fit.sides, strict=True))
+    return any(np.any((new > MIN_RESIDUAL**2) & (all_lag | (new < old / 2))) for old, new in pairs)
 
 
 def _has_structure(problem: Problem, fit: Fit) -> bool:
