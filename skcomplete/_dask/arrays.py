@@ -91,7 +91,7 @@ def _with_known_chunks(X: da.Array) -> da.Array:
 
 def _read_chunk(block: Any, first_row: int) -> Chunk:
     table = read_table(block, first_row)
-    return Held((table.cells, 0 if sparse.issparse(block) else count_zeros(table)[0]))
+    return Held((table.cells, 0 if sparse.issparse(block) else count_zeros(table)))
 
 
 def _count(chunk: Chunk) -> tuple[np.ndarray, int]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from dask.delayed import Delayed
 
-from .._kernels.blocks import Arguments, Blocks, Kind, Result, Sums, add_sums
+from .._kernels.blocks import Args, Blocks, Kind, Result, Sums, add_sums
 from .tasks import FAN_IN, Held, Runner, merge_in_tree, share, task
 
 # Every partition returns sums for all columns, so few are best; this many take a few GB.
@@ -24,40 +24,36 @@ class DaskBlocks(Blocks[Kind]):
     shape: tuple[int, int]
     size: int
 
-    def map(
-        self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
-    ) -> "DaskBlocks[Result]":
+    def map(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> "DaskBlocks[Result]":
         """Apply a function to every block and keep the results on the workers."""
-        partitions = self.runner.persist(self._call(_map, function, args))
+        partitions = self.runner.persist(self._call("map", function, args))
         return DaskBlocks(self.runner, partitions, self.shape, self.size)
 
-    def sum(self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments) -> Result:
+    def sum(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> Result:
         """Add the results up in a tree whose shape depends on the partitions alone."""
-        sums = merge_in_tree(_add, self._call(_sum, function, args))
+        sums = merge_in_tree(_add, self._call("sum", function, args))
         return _add(*self.runner.compute(sums)).value
 
     def update(
-        self, function: Callable[[Kind, *Arguments], tuple[Result, Sums]], *args: *Arguments
+        self, function: Callable[[Kind, *Args], tuple[Result, Sums]], *args: *Args
     ) -> tuple["DaskBlocks[Result]", Sums]:
-        pairs = self._call(_update, function, args)
+        pairs = self._call("update", function, args)
         kept, sums = ([task(_part, pair, at) for pair in pairs] for at in range(2))
         started = self.runner.persist([*kept, *merge_in_tree(_add, sums)])
         blocks: DaskBlocks = DaskBlocks(self.runner, started[: len(kept)], self.shape, self.size)
         return blocks, _add(*self.runner.compute(started[len(kept) :])).value
 
-    def collect(
-        self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
-    ) -> list[Result]:
+    def collect(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> list[Result]:
         """Bring each block's result to the client, in row order."""
-        results = self.runner.compute(self._call(_collect, function, args))
+        results = self.runner.compute(self._call("collect", function, args))
         return [result for held in results for result in held.value]
 
-    def _call(self, method: Callable, function: Callable, args: tuple) -> list[Delayed]:
+    def _call(self, method: str, function: Callable, args: tuple) -> list[Delayed]:
         # With few workers and a partition each, passing the call on would only add a round trip.
         direct = len(self.partitions) <= min(self.runner.n_workers, FAN_IN)
         call = Held((function, *args)) if direct else share((function, *args))
         name = getattr(function, "__name__", None)
-        return [task(method, partition, call, name=name) for partition in self.partitions]
+        return [task(_apply, partition, method, call, name=name) for partition in self.partitions]
 
 
 def partition_bounds(counts: np.ndarray, n_slots: int) -> np.ndarray:
@@ -69,24 +65,12 @@ def partition_bounds(counts: np.ndarray, n_slots: int) -> np.ndarray:
     return np.unique([0, *cuts[ends[cuts - 1] < size], len(counts)])
 
 
-def _map(partition: Held, call: Held) -> Held:
-    return Held(partition.value.map(*call.value))
-
-
-def _sum(partition: Held, call: Held) -> Held:
-    return Held(partition.value.sum(*call.value))
-
-
-def _update(partition: Held, call: Held) -> Held:
-    return Held(partition.value.update(*call.value))
+def _apply(partition: Held, method: str, call: Held) -> Held:
+    return Held(getattr(partition.value, method)(*call.value))
 
 
 def _part(pair: Held, at: int) -> Held:
     return Held(pair.value[at])
-
-
-def _collect(partition: Held, call: Held) -> Held:
-    return Held(partition.value.collect(*call.value))
 
 
 def _add(*sums: Held) -> Held:

@@ -76,9 +76,9 @@ def check_saved_table(table: Table) -> None:
         leftovers.warn_of_totals_row(cells, index)
 
 
-def count_zeros(holder: Any) -> tuple[int]:
-    """Count the zeros among the `cells` of a table or a block, in the form `Blocks.sum` adds."""
-    return (int(np.count_nonzero(holder.cells.values == 0)),)
+def count_zeros(holder: Any) -> int:
+    """Count the zeros among the `cells` of a table or a block."""
+    return int(np.count_nonzero(holder.cells.values == 0))
 
 
 def warn_if_zeros_mean_missing(shape: tuple[int, int], n_cells: int, n_zeros: int) -> None:

@@ -21,7 +21,7 @@ BLOCK_CELLS_PER_COLUMN = 64
 Kind = TypeVar("Kind", covariant=True)
 Result = TypeVar("Result")
 Sums = TypeVar("Sums")
-Arguments = TypeVarTuple("Arguments")
+Args = TypeVarTuple("Args")
 
 
 def block_cells(n_columns: int) -> int:
@@ -47,25 +47,21 @@ class Blocks(ABC, Generic[Kind]):
     size: int  # the number of observed cells
 
     @abstractmethod
-    def map(
-        self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
-    ) -> "Blocks[Result]":
+    def map(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> "Blocks[Result]":
         """Replace every block by the result, which stays where the block is."""
 
     @abstractmethod
-    def sum(self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments) -> Result:
+    def sum(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> Result:
         """Add up the results by `add_sums`, in row order."""
 
     @abstractmethod
     def update(
-        self, function: Callable[[Kind, *Arguments], tuple[Result, Sums]], *args: *Arguments
+        self, function: Callable[[Kind, *Args], tuple[Result, Sums]], *args: *Args
     ) -> tuple["Blocks[Result]", Sums]:
         """`map` for the first of two results, and `sum` for the second."""
 
     @abstractmethod
-    def collect(
-        self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
-    ) -> list[Result]:
+    def collect(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> list[Result]:
         """Return every result, in row order."""
 
 
@@ -91,16 +87,14 @@ class LocalBlocks(Blocks[Kind]):
         blocks = [RawBlock(first_row + span.start, cells.span(span)) for span in spans]
         return LocalBlocks(blocks, (cells.n_rows, cells.n_columns), cells.size)
 
-    def map(
-        self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
-    ) -> "LocalBlocks[Result]":
+    def map(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> "LocalBlocks[Result]":
         return LocalBlocks(self.collect(function, *args), self.shape, self.size)
 
-    def sum(self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments) -> Result:
+    def sum(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> Result:
         return reduce(add_sums, in_order(lambda block: function(block, *args), self.blocks))
 
     def update(
-        self, function: Callable[[Kind, *Arguments], tuple[Result, Sums]], *args: *Arguments
+        self, function: Callable[[Kind, *Args], tuple[Result, Sums]], *args: *Args
     ) -> tuple["LocalBlocks[Result]", Sums]:
         def listed(block: Any) -> tuple[list[Result], Sums]:
             kept, sums = function(block, *args)
@@ -109,7 +103,5 @@ class LocalBlocks(Blocks[Kind]):
         blocks, sums = self.sum(listed)
         return LocalBlocks(blocks, self.shape, self.size), sums
 
-    def collect(
-        self, function: Callable[[Kind, *Arguments], Result], *args: *Arguments
-    ) -> list[Result]:
+    def collect(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> list[Result]:
         return list(in_order(lambda block: function(block, *args), self.blocks))

@@ -7,8 +7,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import config, njit
 from numba.core import event
+
+# Arguments of a kernel that go together. Its first lines name them.
+Arrays = tuple[np.ndarray, ...]
 
 
 @cache

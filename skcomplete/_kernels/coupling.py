@@ -2,26 +2,12 @@
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import Arrays, kernel
 from .simd import add, fma, lanes, load, multiply, read, splat, store, total, write
 
 
 @kernel
-def respond(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    cell_weights: np.ndarray,
-    shocks: np.ndarray,
-    design: np.ndarray,
-    weights: np.ndarray,
-    moves: np.ndarray,
-    own: np.ndarray,
-    own_weights: np.ndarray,
-    roots: np.ndarray,
-    scratch: np.ndarray,
-    responses: np.ndarray,
-    pulls: np.ndarray,
-) -> None:
+def respond(cells: Arrays, columns: Arrays, rows: Arrays, out: Arrays) -> None:
     """Let each row undo what it can of a move of the columns, and of shocks to its cells.
 
     With w, b and D the columns' ``design``, ``weights`` and ``moves``, and p, a and R the row's
@@ -33,6 +19,8 @@ def respond(
     ``cell_weights``, ``shocks`` and ``pulls`` may be empty. Tables are padded alike, and ``roots``
     holds one line for each parameter of each row. ``scratch`` is one line.
     """
+    (indptr, indices, shocks, cell_weights), (design, weights, moves) = cells, columns
+    (own, own_weights, roots), (scratch, responses, pulls) = rows, out
     width, step, zero = design.shape[1], lanes(design), splat(design, 0)
     size, shocked = len(roots) // max(len(own), 1), len(shocks) > 0
     for row in range(len(own)):
@@ -70,21 +58,13 @@ def respond(
 
 
 @kernel
-def fit_levels(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-    columns: np.ndarray,
-    ridge: float,
-    rows: np.ndarray,
-    sums: np.ndarray,
-) -> None:
+def fit_levels(cells: Arrays, columns: np.ndarray, ridge: float, out: Arrays) -> None:
     """Give each row the mean of its values less their columns' levels, with ``ridge`` cells of 0.
 
     Each column's sum gains its values less their rows' levels. Empty ``values`` stand for zeros,
     and empty ``weights`` for ones.
     """
+    (indptr, indices, values, weights), (rows, sums) = cells, out
     for row in range(len(rows)):
         start, stop, level, count = read(indptr, row), read(indptr, row + 1), 0.0, ridge
         for cell in range(start, stop):

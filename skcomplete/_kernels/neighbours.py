@@ -2,23 +2,13 @@
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import Arrays, kernel
 from .simd import read, write
 
 
 @kernel
 def find_neighbours(
-    starts: np.ndarray,
-    places: np.ndarray,
-    owners: np.ndarray,
-    indptr: np.ndarray,
-    items: np.ndarray,
-    direction: int,
-    reach: int,
-    scales: np.ndarray,
-    first: int,
-    out_items: np.ndarray,
-    out_weights: np.ndarray,
+    log: Arrays, direction: int, reach: int, scales: np.ndarray, first: int, out: Arrays
 ) -> None:
     """Fill a row of both outputs for each item from `first` on. They start as zeros.
 
@@ -26,6 +16,7 @@ def find_neighbours(
     With `direction` 1 or -1, the event d places later or earlier adds 1 / d. With 0, each of the
     user's n events adds 1 / n; of a long history only every few count, and so much more.
     """
+    (starts, places, owners, indptr, items), (out_items, out_weights) = log, out
     sums, touched = np.zeros(len(scales), np.float32), np.empty(len(scales) + 1, np.int32)
     for row in range(len(out_items)):
         item, n_touched = first + row, 0

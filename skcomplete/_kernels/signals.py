@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import kernel, reordering_kernel
+from .compiling import Arrays, kernel, reordering_kernel
 from .simd import read, write
 
 # A float32 read as an integer is its base-2 logarithm, joined by straight lines between the powers
@@ -42,15 +42,9 @@ class Sources(NamedTuple):
 
 
 @kernel
-def weigh_events(
-    starts: np.ndarray,
-    indptr: np.ndarray,
-    items: np.ndarray,
-    decays: np.ndarray,
-    n_items: int,
-    out: Histories,
-) -> None:
+def weigh_events(lists: Arrays, decays: np.ndarray, n_items: int, out: Histories) -> None:
     """An event with k others after it weighs decay^k, of which the first is 1. ``out`` is zeros."""
+    starts, indptr, items = lists
     places, size = np.zeros(n_items, np.int32), 0
     for row in range(len(starts)):
         first, size = out.indptr[row], size if starts[row] < indptr[row] else 0
@@ -72,17 +66,9 @@ def weigh_events(
 
 
 @kernel
-def fade_counts(
-    indptr: np.ndarray,
-    items: np.ndarray,
-    counts: np.ndarray,
-    clock: np.ndarray,
-    rates: np.ndarray,
-    stops: np.ndarray,
-    nows: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def fade_counts(rows: Arrays, rates: np.ndarray, moments: Arrays, out: np.ndarray) -> None:
     """Sum the rows before each of some rising stops, times exp(rate (now - clock)), onto zeros."""
+    (indptr, items, counts, clock), (stops, nows) = rows, moments
     for at in range(len(stops)):
         start = stops[at - 1] if at else 0
         for rate in range(len(rates)):
@@ -221,19 +207,15 @@ def blend_signals(
 
 @reordering_kernel
 def draw_candidates(
-    histories: Histories,
-    sources: Sources,
-    offsets: np.ndarray,
-    out_items: np.ndarray,
-    out_signals: np.ndarray,
+    histories: Histories, sources: Sources, offsets: np.ndarray, out: Arrays
 ) -> None:
     """Draw listable items by systematic sampling, from each list's offset between 0 and 1.
 
     Each signal shares out an equal number of places by its square, and as many go by chance alone.
     Places that stay empty are not written.
     """
+    (out_items, out_signals), n_items = out, sources.tastes.shape[2]
     n_lists, n_places, n_signals = out_signals.shape
-    n_items = sources.tastes.shape[2]
     signals, chances = np.empty((n_signals, n_items), np.float32), np.empty(n_items, np.float32)
     for row in range(n_lists):
         _gather(histories, sources, row, signals)

@@ -53,6 +53,10 @@ def use_threads(n_threads: int | None) -> Iterator[None]:
             _current.reset(token)
 
 
+def spans(size: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
 def run(task: Callable[[Any], T], chunks: Sequence[Any]) -> list[T]:
     """Call ``task`` on every chunk and return the results in order."""
     if len(chunks) < 2 or (current := _current.get()) is None:

@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import Arrays, kernel
 
 
 @kernel
-def find_leaves(
-    X: np.ndarray,
-    roots: np.ndarray,
-    children: np.ndarray,
-    features: np.ndarray,
-    thresholds: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def find_leaves(X: np.ndarray, nodes: Arrays, out: np.ndarray) -> None:
     """``out`` is trees by rows. A leaf has a negative feature."""
+    roots, children, features, thresholds = nodes
     for tree in range(len(roots)):
         for row in range(len(X)):
             node = roots[tree]

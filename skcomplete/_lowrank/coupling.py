@@ -45,18 +45,16 @@ def response(
     n_moves, n_columns, width = moves.shape
     responses = aligned(n_moves * cells.n_rows, width, np.float64, zero=False)
     pulls = aligned(n_moves * n_columns * pull, width, np.float64)
-    result = Response(
-        responses.reshape(n_moves, cells.n_rows, width),
-        pulls.reshape(n_moves, n_columns * pull, width),
-    )
-    matrix = cells.indptr, cells.indices, weights, np.empty(0) if shocks is None else shocks
+    responses = responses.reshape(n_moves, cells.n_rows, width)
+    pulls = pulls.reshape(n_moves, n_columns * pull, width)
+    matrix = cells.indptr, cells.indices, np.empty(0) if shocks is None else shocks, weights
 
     def one(at: int) -> None:
-        out = np.empty(width), result.rows[at], result.pulls[at]
-        respond(*matrix, *columns, moves[at], *rows, roots, *out)
+        out = np.empty(width), responses[at], pulls[at]
+        respond(matrix, (*columns, moves[at]), (*rows, roots), out)
 
     run(one, range(n_moves))
-    return result
+    return Response(responses, pulls)
 
 
 def pad(arrays: np.ndarray) -> np.ndarray:

@@ -67,9 +67,7 @@ def _column_levels(model: Model, columns: Columns) -> np.ndarray:
 
 
 def _row_terms(model: Model, rows: Rows) -> np.ndarray:
-    terms = np.ones((len(rows.means), model.rank + 2))
-    terms[:, :-1] = rows.means
-    return terms
+    return np.column_stack([rows.means, np.ones(len(rows.means))])
 
 
 def _column_terms(model: Model, columns: Columns) -> np.ndarray:

@@ -56,10 +56,8 @@ class Regressed(NamedTuple):
 def fold_in(
     model: Model, cells: Cells, *, uncertainty: bool = False, features: np.ndarray | None = None
 ) -> tuple[Rows, np.ndarray]:
-    """Return the rows, each found on its own, and a mask of the cells that were ignored."""
-    regressed, positions = regress_rows(model, cells, uncertainty, features)
-    ignored = np.zeros(cells.size, bool)
-    ignored[positions] = True
+    """Return the rows, each found on its own, and the positions of the cells that were ignored."""
+    regressed, ignored = regress_rows(model, cells, uncertainty, features)
     return regressed.rows(model), ignored
 
 
@@ -78,9 +76,7 @@ def regress_rows(
     columns = model.columns
     pieces, own, cells = _within_pieces(_rescaled(cells, columns.units), columns.pieces)
     touched, cells = _compact(cells)
-    frozen = replace(
-        _freeze(model, columns, touched, columns.support, model.row_ridge), dtype=dtype
-    )
+    frozen = replace(_freeze(model, columns, touched, model.row_ridge), dtype=dtype)
     constant, per_count = model.row_coefficients
     prior_means = constant + count_feature(cells.counts, model.count_terms)[:, None] * per_count
     if per_count.any():
@@ -94,7 +90,9 @@ def regress_rows(
     ignored = np.flatnonzero(of_cells < 1 / 2)
     counts = frozen.counts(cells) - np.diff(np.searchsorted(ignored, cells.indptr))
     if len(cells.weights):  # as in the sweeps, a row's noise is judged by its cells' shares
-        counts = np.bincount(cells.cell_rows(), _kept_shares(cells, frozen, ignored), cells.n_rows)
+        shares = cells.shares * (frozen.weights[cells.indices] > 0)
+        shares[ignored] = 0
+        counts = np.bincount(cells.cell_rows(), shares, cells.n_rows)
         rest = cells.weights_times(of_cells) * (1 - cells.shares)
         solved.energies[:] -= frozen.design.energies(cells, solved.means, rest)
         np.maximum(solved.energies, 0, out=solved.energies)
@@ -120,12 +118,6 @@ def regress_rows(
         solved.means, covariances, weights, counts, misfits, residual_dof, pieces, draws
     )
     return regressed, ignored if own is None else own[ignored]
-
-
-def _kept_shares(cells: Cells, frozen: Frozen, ignored: np.ndarray) -> np.ndarray:
-    shares = cells.shares * (frozen.weights[cells.indices] > 0)
-    shares[ignored] = 0
-    return shares
 
 
 def _with_short_rows(solved: Solved, cells: Cells, frozen: Frozen, prior_means: np.ndarray) -> None:
@@ -167,7 +159,7 @@ def refit_columns(
         if not chosen.any():
             continue
         part = cells.take(np.flatnonzero(chosen))
-        frozen = _freeze(model, rows, touched, rows.trusted, ridge)
+        frozen = _freeze(model, rows, touched, ridge)
         prior_means = columns.prior_means[chosen]
         solved, weights = regress_robustly(part, frozen, prior_means, True, model.outlier_limit)
         columns.draws[chosen] = _responses(part, weights, frozen, solved.means, rows.draws[touched])
@@ -203,17 +195,13 @@ def _responses(
 
 
 def _freeze(
-    model: ColumnModel,
-    lines: Rows | Columns,
-    touched: np.ndarray | slice,
-    kept: np.ndarray,
-    ridge: np.ndarray,
+    model: ColumnModel, lines: Rows | Columns, touched: np.ndarray | slice, ridge: np.ndarray
 ) -> Frozen:
     weights = lines.weights[touched]
     if isinstance(lines, Rows) and not model.weighted:
         weights = np.ones_like(weights)
     if model.partial:
-        weights = weights * kept[touched]
+        weights = weights * (lines.trusted if isinstance(lines, Rows) else lines.support)[touched]
     covariances = None if model.point_estimates else lines.covariances
     lookup = None if isinstance(touched, slice) else touched
     means = lines.means[touched]

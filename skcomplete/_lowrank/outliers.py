@@ -66,9 +66,8 @@ def regress_robustly(
         new = cell_weights(squares, part.counts, limit).astype(np.float32)
         moves = np.abs(new - weights[places]) > SETTLED * new
         weights[places] = new
-        _write(
-            solved, rows, _regress(part, frozen, prior_means[rows], invert, part.weights_times(new))
-        )
+        again = _regress(part, frozen, prior_means[rows], invert, part.weights_times(new))
+        _write(solved, rows, again)
         rows = rows[np.logical_or.reduceat(moves, part.indptr[:-1]) | (n_rounds == 0)]
         if len(rows) == 0:
             break

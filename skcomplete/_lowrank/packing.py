@@ -51,12 +51,8 @@ def pack_for_trace(matrices: np.ndarray) -> np.ndarray:
 
 def transform_packed(packed: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """``matrix @ C @ matrix.T`` for every packed C."""
-    new, old = matrix.shape
     right = matrix.T.astype(packed.dtype)
-    half = (unpack(packed, old).reshape(-1, old) @ right).reshape(-1, old, new)
-    whole = (half.transpose(0, 2, 1).reshape(-1, old) @ right).reshape(-1, new * new)
-    rows, columns = triangle(new)
-    return whole.take(rows * new + columns, axis=1)
+    return np.ascontiguousarray(pack((unpack(packed, len(right)) @ right).swapaxes(1, 2) @ right))
 
 
 def matrix_root(square: np.ndarray) -> np.ndarray:

@@ -8,21 +8,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._kernels.threads import spans
 from .model import Columns, Model, Rows
 
 Positions = tuple[np.ndarray, np.ndarray]
+RowTerms = Callable[[Model, Rows], np.ndarray]
+ColumnTerms = Callable[[Model, Columns], np.ndarray]
 
 # Entries gathered at a time for single cells.
 BATCH_ENTRIES = 2**20
 
 
 def products(
-    model: Model,
-    rows: Rows,
-    at: Positions | None,
-    left: Callable[[Model, Rows], np.ndarray],
-    right: Callable[[Model, Columns], np.ndarray],
-    width: int,
+    model: Model, rows: Rows, at: Positions | None, left: RowTerms, right: ColumnTerms, width: int
 ) -> np.ndarray:
     """Where each line has several sets of terms, the mean square of their products."""
     if at is None:
@@ -33,9 +31,8 @@ def products(
         for k in range(ours.shape[1]):
             squares += (ours[:, k] @ theirs[:, k].T) ** 2 / ours.shape[1]
         return squares
-    result, step = np.empty(len(at[0])), max(1, BATCH_ENTRIES // width)
-    for start in range(0, len(result), step):
-        part = slice(start, start + step)
+    result = np.empty(len(at[0]))
+    for part in spans(len(result), max(1, BATCH_ENTRIES // width)):
         ours = _gather(model, rows, model.average_row, at[0][part], left)
         theirs = _gather(model, model.columns, model.average_column, at[1][part], right)
         sums = np.einsum("...j,...j->...", ours, theirs)

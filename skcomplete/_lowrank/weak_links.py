@@ -29,10 +29,7 @@ def joint_draw(model: Model, rows: Rows, rng: np.random.Generator) -> np.ndarray
     if (n_draws := model.columns.draws.shape[1]) == 0:
         return 0.0
     shares = rng.standard_normal(n_draws) / np.sqrt(n_draws)
-    ours, theirs = (
-        regressors(rows.means, model.center),
-        regressors(model.columns.means, model.center),
-    )
+    ours, theirs = (regressors(lines.means, model.center) for lines in (rows, model.columns))
     return ours @ (shares @ model.columns.draws).T + shares @ rows.draws @ theirs.T
 
 
@@ -51,10 +48,9 @@ def _beyond(model: Model, rows: Rows, at: Positions | None, variance: float) -> 
     ours = of_rows(rows.pieces, model.average_row.pieces, at)
     theirs = of_columns(model.columns.pieces, model.average_column.pieces, at)
     # A large or noisy line is allowed as much more as it has less weight.
-    weights = np.minimum(of_rows(rows.weights, model.average_row.weights, at), 1)
-    weights = weights * np.minimum(
-        of_columns(model.columns.weights, model.average_column.weights, at), 1
-    )
+    by_row = of_rows(rows.weights, model.average_row.weights, at)
+    by_column = of_columns(model.columns.weights, model.average_column.weights, at)
+    weights = np.minimum(by_row, 1) * np.minimum(by_column, 1)
     return (ours != theirs) | (joint_variance(model, rows, at) * weights > variance)
 
 

@@ -1,5 +1,6 @@
 """Descent and Fix on plain arrays. Start reading at ``solution.py``, then ``loop.py``."""
 
+# ruff: noqa: F401
 from .bayes.pattern import SideFeatures
 from .data.scaling import TABLE_DENSITY
 from .fit import Stop
@@ -7,17 +8,3 @@ from .held_out import HeldOut
 from .settings import Settings, working_bytes
 from .solution import Solution, solve
 from .steps.power import Leading, Operator, Part
-
-__all__ = [
-    "TABLE_DENSITY",
-    "HeldOut",
-    "Leading",
-    "Operator",
-    "Part",
-    "Settings",
-    "SideFeatures",
-    "Solution",
-    "Stop",
-    "solve",
-    "working_bytes",
-]

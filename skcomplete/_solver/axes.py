@@ -23,6 +23,9 @@ class Affine(NamedTuple):
     def of(self, means: np.ndarray) -> np.ndarray:
         return means @ self.matrix.T.astype(means.dtype) + self.shift.astype(means.dtype)
 
+    def after(self, first: "Affine") -> "Affine":
+        return Affine(self.matrix @ first.matrix, self.matrix @ first.shift + self.shift)
+
 
 class Axes(NamedTuple):
     """Maps each side's factors to the principal axes."""
@@ -40,10 +43,9 @@ def principal_axes(fit: Fit) -> Axes:
     (row_root, row_signal), (root, signal) = (_moments(s.prior, fit.center) for s in fit.sides)
     axes = np.linalg.svd(row_root.T @ root)[2]
     to_columns, to_rows = np.linalg.solve(root.T, axes.T).T, axes @ root.T
-    row_energies = np.sum(to_rows @ row_signal * to_rows, axis=1)
-    return Axes(
-        to_rows, to_columns, row_energies * np.sum(to_columns @ signal * to_columns, axis=1)
-    )
+    energies = np.sum(to_rows @ row_signal * to_rows, axis=1)
+    energies *= np.sum(to_columns @ signal * to_columns, axis=1)
+    return Axes(to_rows, to_columns, energies)
 
 
 def on_principal_axes(fit: Fit) -> Fit:
@@ -63,10 +65,8 @@ def rotate(fit: Fit, axes: Axes, kept: np.ndarray) -> Fit:
     if old is not None:
         chunks = line_chunks(*fit.columns.means.shape)
         covariances = np.vstack(run(lambda at: transform_packed(old[at], maps[1].matrix), chunks))
-    fit = replace(
-        fit, blocks=fit.blocks.map(_rotated, maps[0]), columns=columns, covariances=covariances
-    )
-    return fit.with_sides(prior=priors)
+    fit = replace(fit, blocks=fit.blocks.map(_rotated, maps[0]), covariances=covariances)
+    return replace(fit, columns=columns).with_sides(prior=priors)
 
 
 def _rotated(block: Block, to: Affine) -> Block:
@@ -89,16 +89,11 @@ def _shear(
     """
     rows, columns = rows.transformed(*for_rows), columns.transformed(*for_columns)
     same = np.eye(len(rows.cell_mean) - 1)
-    (row_matrix, row_shift), (matrix, shift) = _recentre(
-        same, same, -_slopes(columns), -_slopes(rows)
-    )
-    level = row_matrix[0] @ rows.cell_mean + row_shift[0]  # the mean belongs to the columns
-    row_shift[0] -= level
-    shift[0] += level
-    return (
-        Affine(row_matrix @ for_rows[0], row_matrix @ for_rows[1] + row_shift),
-        Affine(matrix @ for_columns[0], matrix @ for_columns[1] + shift),
-    )
+    to_rows, to_columns = _recentre(same, same, -_slopes(columns), -_slopes(rows))
+    level = to_rows.matrix[0] @ rows.cell_mean + to_rows.shift[0]  # the mean belongs to the columns
+    to_rows.shift[0] -= level
+    to_columns.shift[0] += level
+    return to_rows.after(for_rows), to_columns.after(for_columns)
 
 
 def _slopes(prior: Prior) -> np.ndarray:

@@ -10,13 +10,14 @@ from .._lowrank.noise import excess, line_weights
 from .._lowrank.outliers import excess_logs
 from .._lowrank.regression import regressors
 from .._lowrank.units import MIN_RESIDUAL
+from .._lowrank.weak_links import TRUSTED_VARIANCE
 from .axes import on_principal_axes
-from .fit import Fit, Lines
+from .fit import SET_ASIDE, Fit, Lines
 from .settings import Settings
 from .steps.complete import with_covariances
 from .steps.representative import quantile_by_cell
 from .structured.joint import pieces_and_draws
-from .trust import average_line, judge, misfit_limit, usual_columns
+from .trust import average_line, judge, usual_columns
 
 # The Student-t degrees of freedom of the lines' variances are the likeliest of these.
 T_DOFS = 2.0 ** np.arange(2, 7.5, 0.5)
@@ -38,7 +39,8 @@ def column_model(
         fit = with_covariances(fit)
     noise = fit.noise if settings.plain_variance else fit.fitted_noise
     signal = float(np.maximum(fit.energies, 0).sum())
-    limit = misfit_limit(0 if settings.plain_variance else signal / noise)
+    # Beside more noise than signal, as in ratings, sound lines differ more.
+    limit = TRUSTED_VARIANCE if signal > noise and not settings.plain_variance else SET_ASIDE
     columns, average, overrun = _columns(settings, fit, noise, limit, rng)
     shares, scales = fit.scaling.counts * usual_columns(columns), fit.scaling.units.scales
     shares = shares / shares.sum()

@@ -36,8 +36,6 @@ class HeldOut:
             return np.nan, np.nan
         low, high = (value_range or (None, np.inf)) if bounds is None else bounds[:, self.columns]
         roots = np.sqrt(self.weights / self.weights.sum())
-        ours, theirs = (
-            float(linalg.norm((found.clip(low, high) - self.values) * roots))
-            for found in (self.estimates, self.baselines)
-        )
+        misses = (found.clip(low, high) - self.values for found in (self.estimates, self.baselines))
+        ours, theirs = (float(linalg.norm(own * roots)) for own in misses)
         return ours, theirs

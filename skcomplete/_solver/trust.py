@@ -6,8 +6,6 @@ import numpy as np
 
 from .._lowrank.model import Columns
 from .._lowrank.packing import pack
-from .._lowrank.weak_links import TRUSTED_VARIANCE
-from .fit import SET_ASIDE
 
 # Garbage has overrun `alpha` if so many such lines are left over, each with so many cells beyond
 # those it needs. A narrow table often has a few unrelated columns, and rows too short to judge.
@@ -17,11 +15,6 @@ OVERRUN_LINES, OVERRUN_DOF = 5, 10
 class Verdict(NamedTuple):
     support: np.ndarray  # the lines that are not set aside
     overrun: float  # the share of garbage lines, if that is clearly beyond `alpha`; else 0
-
-
-def misfit_limit(signal_to_noise: float) -> float:
-    """Beside more noise than signal, as in ratings, sound lines differ more."""
-    return TRUSTED_VARIANCE if signal_to_noise > 1 else SET_ASIDE
 
 
 def judge(

@@ -56,7 +56,6 @@ def _fit_core(whole: Problem, settings: Settings, cells: Cells) -> tuple[Fit, bo
     rigid = is_exact(fit) and is_rigid(fit, whole.rng)
     if np.ptp(whole.scaling.units.centres):
         # Columns were centred on their own rows, so beyond the core they may be off by any amount.
-        fit = replace(
-            fit, columns=replace(fit.columns, prior=fit.columns.prior.with_free_offsets())
-        )
+        prior = fit.columns.prior.with_free_offsets()
+        fit = replace(fit, columns=replace(fit.columns, prior=prior))
     return fit, rigid

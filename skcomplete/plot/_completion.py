@@ -118,10 +118,8 @@ class CompletionDisplay:
         return self
 
     def _plot_convergence(self, ax: Any) -> None:
-        steps, sweeps, residuals = (
-            np.array([entry[key] for entry in self.history])
-            for key in ("step", "sweep", "residual")
-        )
+        keys = "step", "sweep", "residual"
+        steps, sweeps, residuals = (np.array([own[key] for own in self.history]) for key in keys)
         ax.plot(sweeps, residuals, color="0.75", zorder=1)
         for step, style in _STEP_STYLES.items():
             taken = steps == step

@@ -148,13 +148,11 @@ def _numbers(axes: Any, observed: pd.Series, drawn: pd.Series) -> None:
 
 
 def _levels(axes: Any, observed: pd.Series, drawn: pd.Series) -> None:
-    shares = np.nan_to_num(
-        [own.value_counts(sort=False, normalize=True) for own in (observed, drawn)]
-    )
+    counted = [own.value_counts(sort=False, normalize=True) for own in (observed, drawn)]
+    shares = np.nan_to_num(counted)
     shown = np.sort(np.argsort(-shares.sum(axis=0), kind="stable")[:MAX_BARS])
     places = np.arange(len(shown))
     axes.bar(places - 0.2, shares[0, shown], 0.4, label="observed", color="C0", alpha=0.5)
     axes.bar(places + 0.2, shares[1, shown], 0.4, label="drawn", color="C1")
-    axes.set_xticks(
-        places, map(str, drawn.cat.categories[shown]), rotation=30, ha="right", **AS_TEXT
-    )
+    names = map(str, drawn.cat.categories[shown])
+    axes.set_xticks(places, names, rotation=30, ha="right", **AS_TEXT)

@@ -242,7 +242,7 @@ def test_the_levels_of_rows(observed, is_weighted):
     cells, mask, values = observed
     own, weights = weights_of(mask, is_weighted)
     columns, rows, sums = np.random.default_rng(0).normal(size=300), np.empty(37), np.zeros(300)
-    fit_levels(*cells.for_kernels(own), columns, 2.0, rows, sums)
+    fit_levels(cells.for_kernels(own), columns, 2.0, (rows, sums))
     expected = np.sum(weights * (values - columns), axis=1) / (weights.sum(axis=1) + 2)
     assert_allclose(rows, expected, atol=1e-6)
     assert_allclose(sums, np.sum(weights * (values - rows[:, None]), axis=0), atol=1e-6)

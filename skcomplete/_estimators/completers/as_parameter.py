@@ -48,6 +48,7 @@ def check_completer(completer: object) -> None:
 
 def new_completer(completer: BaseCompleter | None) -> BaseCompleter:
     """Return an unfitted copy whose parameters are valid."""
+    check_completer(completer)
     copy = default_completer() if completer is None else clone(completer)
     check_parameters(copy)
     return copy

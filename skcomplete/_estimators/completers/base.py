@@ -206,7 +206,7 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         cells, labels = table.cells, self._learned.labels
         if self._learned.zero_share < ORDINARY_ZERO_SHARE and not sparse.issparse(X):
             shape = (cells.n_rows, cells.n_columns)
-            warn_if_zeros_mean_missing(shape, cells.size, *count_zeros(table))
+            warn_if_zeros_mean_missing(shape, cells.size, count_zeros(table))
         if table.columns is not None and labels is not None:
             cells = match_columns(cells, table.columns, labels)
             return Table(cells, table.index, labels)

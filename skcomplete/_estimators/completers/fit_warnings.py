@@ -71,7 +71,7 @@ def warn_of_time_order(table: Table, predictor: Predictor, name: str) -> None:
 def warn_of_fills(
     blocks: Blocks[RawBlock], predictor: Predictor, rows: Rows, labels: pd.Index | None
 ) -> None:
-    model, (counts,) = predictor.model, blocks.sum(_column_counts)
+    model, counts = predictor.model, blocks.sum(_column_counts)
     # In a thin matrix of ratings, items that nobody has rated are normal.
     if blocks.size >= TABLE_DENSITY * blocks.shape[0] * np.count_nonzero(counts):
         warn_of_empty_columns(counts, labels)
@@ -93,8 +93,8 @@ def warn_of_fills(
         )
 
 
-def _column_counts(block: RawBlock) -> tuple[np.ndarray]:
-    return (block.cells.column_counts(),)
+def _column_counts(block: RawBlock) -> np.ndarray:
+    return block.cells.column_counts()
 
 
 def _cause(model: Model) -> str:

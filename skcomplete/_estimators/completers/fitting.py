@@ -77,7 +77,7 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         shape = (cells.n_rows, cells.n_columns)
         _require_observations(shape, cells.size)
         if not sparse.issparse(X):
-            warn_if_zeros_mean_missing(shape, cells.size, *count_zeros(table))
+            warn_if_zeros_mean_missing(shape, cells.size, count_zeros(table))
         self._fit_table(LocalBlocks.from_cells(cells), table.columns, local=True)
         if self.output == "completed":
             warn_of_time_order(table, self._predictor(), type(self).__name__)
@@ -209,7 +209,7 @@ def fit_blocks(
     gap_model = getattr(completer, "gap_model", "low_rank")
     if gap_model == "mixture" and (reason := obstacle(blocks) if wide else LONG_TABLE):
         raise no_mixture_error(reason)
-    (n_zeros,) = blocks.sum(count_zeros)
+    n_zeros = blocks.sum(count_zeros)
     with (
         use_threads(completer.n_threads),
         progress_bar(bool(completer.verbose), completer.max_iter * completer.n_trials) as on_sweep,

@@ -7,23 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._inputs.positions import Positions
-from ..._lowrank import (
-    Columns,
-    Model,
-    Rows,
-    baseline,
-    baseline_std,
-    draw,
-    estimate,
-    estimate_std,
-    has_undetermined,
-    uncertain,
-)
+from ..._lowrank import Columns, Model, Rows, draw, has_undetermined, uncertain
+from ..._lowrank.estimates import baseline, baseline_std, estimate, estimate_std
 from ..._lowrank.packing import unpack
 from ..._models.refinement import Refinement
 from .slices import Folded
 
-Fallback = Callable[[Model, Rows, Positions | None], np.ndarray]
+Where = Positions | None
+Fallback = Callable[[Model, Rows, Where], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -41,20 +32,13 @@ class Predictor:
     untrusted: str = "estimate"
 
     def values(
-        self,
-        rows: Rows,
-        at: Positions | None = None,
-        *,
-        ignored: Positions | None = None,
-        clip: bool = True,
+        self, rows: Rows, at: Where = None, *, ignored: Where = None, clip: bool = True
     ) -> np.ndarray:
         """Return the estimates."""
         values = self.fallen_back(estimate(self.model, rows, at), baseline, rows, at, ignored)
         return self.clip(values) if clip else values
 
-    def std(
-        self, rows: Rows, at: Positions | None = None, *, ignored: Positions | None = None
-    ) -> np.ndarray:
+    def std(self, rows: Rows, at: Where = None, *, ignored: Where = None) -> np.ndarray:
         """Return the standard deviation of a new observation around `values`."""
         return self.fallen_back(estimate_std(self.model, rows, at), baseline_std, rows, at, ignored)
 
@@ -83,12 +67,7 @@ class Predictor:
         return values
 
     def fallen_back(
-        self,
-        found: np.ndarray,
-        fallback: Fallback,
-        rows: Rows,
-        at: Positions | None,
-        ignored: Positions | None = None,
+        self, found: np.ndarray, fallback: Fallback, rows: Rows, at: Where, ignored: Where = None
     ) -> np.ndarray:
         """Write the fallback over what was `found`, where a partial model calls for it."""
         if self.model.partial and (replaced := self._replaced(rows, at, ignored)).any():
@@ -96,28 +75,21 @@ class Predictor:
             np.copyto(found, other, where=replaced)
         return found
 
-    def _replaced(
-        self, rows: Rows, at: Positions | None = None, ignored: Positions | None = None
-    ) -> np.ndarray:
+    def _replaced(self, rows: Rows, at: Where = None, ignored: Where = None) -> np.ndarray:
         """Mark the cells that get the fallback."""
         if self.untrusted != "estimate":
             return self.doubted(rows, at, ignored)
         model = self.model
         row_moments = unpack(model.average_row.covariances[0], model.rank + 1)
-        sound = (
-            ~_is_garbage(model, rows, model.column_moments),
-            ~_is_garbage(model, model.columns, row_moments),
-        )
-        return _outside(*sound, at, None)
+        bad_rows = _is_garbage(model, rows, model.column_moments)
+        return _outside(~bad_rows, ~_is_garbage(model, model.columns, row_moments), at, None)
 
-    def doubted(
-        self, rows: Rows, at: Positions | None = None, ignored: Positions | None = None
-    ) -> np.ndarray:
+    def doubted(self, rows: Rows, at: Where = None, ignored: Where = None) -> np.ndarray:
         """Mark the cells that are not trusted."""
         doubted = _outside(rows.trusted, self.model.columns.trusted, at, ignored)
-        return (
-            doubted | uncertain(self.model, rows, at) if has_undetermined(self.model) else doubted
-        )
+        if has_undetermined(self.model):
+            doubted |= uncertain(self.model, rows, at)
+        return doubted
 
 
 def _is_garbage(model: Model, lines: Rows | Columns, moments: np.ndarray) -> np.ndarray:
@@ -132,9 +104,7 @@ def _is_garbage(model: Model, lines: Rows | Columns, moments: np.ndarray) -> np.
     return garbage
 
 
-def _outside(
-    rows: np.ndarray, columns: np.ndarray, at: Positions | None, ignored: Positions | None
-) -> np.ndarray:
+def _outside(rows: np.ndarray, columns: np.ndarray, at: Where, ignored: Where) -> np.ndarray:
     """Mark the cells that are ignored, or not in a marked row and column. Unknown lines pass."""
     if at is None:
         outside = ~(rows[:, None] & columns)

@@ -89,8 +89,7 @@ def _of_mixture(
     values, std = mixture.estimate(rows)
     if (bounds := predictor.refinement.bounds) is not None:
         inside = values.clip(*bounds)
-        exact = std < EXACT * mixture.scales
-        values = np.where(
-            exact & (abs(values - inside) > ROUNDING * mixture.scales), values, inside
-        )
+        may_leave = std < EXACT * mixture.scales
+        may_leave &= abs(values - inside) > ROUNDING * mixture.scales
+        values = np.where(may_leave, values, inside)
     return predictor.clip(values), std

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from ..._inputs.positions import Positions
 from ..._kernels.cells import Cells
-from ..._kernels.threads import use_threads
+from ..._kernels.threads import spans, use_threads
 from ..._lowrank import has_undetermined
 from ..common.limits import VALUES_PER_SLICE, allocate
 from ..common.records import Axes
@@ -46,9 +46,8 @@ def of_scores(predictor: Predictor, scores: Cells, axes: Axes) -> np.ndarray:
     model, bounds = predictor.model, predictor.refinement.bounds
     result = allocate((scores.n_rows, model.n_columns), scores.values.dtype)
     table = scores.values.reshape(-1, scores.n_columns)
-    step = VALUES_PER_SLICE // model.n_columns + 1
-    for start in range(0, len(table), step):
-        result[start : start + step] = from_scores(model, axes, table[start : start + step])
+    for at in spans(len(table), VALUES_PER_SLICE // model.n_columns + 1):
+        result[at] = from_scores(model, axes, table[at])
     return predictor.clip(result if bounds is None else result.clip(*bounds, out=result))
 
 

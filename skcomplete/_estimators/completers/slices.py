@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._inputs.positions import Positions
 from ..._kernels.cells import Cells
+from ..._kernels.threads import spans
 from ..._lowrank import Model, Rows, fold_in
 from ..common.limits import VALUES_PER_SLICE
 
@@ -28,14 +29,9 @@ class Folded(NamedTuple):
 def fold_slices(model: Model, cells: Cells, *, dense: bool, std: bool = False) -> Iterator[Folded]:
     """Yield the rows in order. `dense` says that the caller makes every cell of each slice."""
     values_per_row = (model.rank + 1) ** 2 + (model.n_columns if dense else 0)
-    step = max(1, VALUES_PER_SLICE // values_per_row)
-    for start in range(0, cells.n_rows, step):
-        stop = min(start + step, cells.n_rows)
-        part = cells if step >= cells.n_rows else cells.take(np.arange(start, stop))
-        rows, ignored = fold_in(model, part, uncertainty=std)
-        places = np.flatnonzero(ignored)
-        at = Positions(part.rows_of(places), part.indices[places])
-        yield Folded(slice(start, stop), part, rows, at)
+    for span in spans(cells.n_rows, max(1, VALUES_PER_SLICE // values_per_row)):
+        rows, ignored = fold_in(model, part := cells.span(span), uncertainty=std)
+        yield Folded(span, part, rows, Positions(part.rows_of(ignored), part.indices[ignored]))
 
 
 def fold_positions(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Matrix(NamedTuple):
             return self.cells
         size = self.held.size
         require_memory(BYTES_PER_PAIR * size, f"Holding {size:,} pairs", "Fit on fewer of them.")
-        return stack(self.held.collect(_cells))
+        return stack(self.held.collect(attrgetter("cells")))
 
     def sample(self) -> np.ndarray:
         """Some of the values, with the lowest and the highest."""
@@ -168,10 +169,6 @@ def _expanded(table: FeatureTable | None, terms: Terms | None, n_ids: int) -> np
 def _sample(block: RawBlock, step: int) -> np.ndarray:
     values = block.cells.values
     return np.append(values[::step], extremes(values) if step > 1 else ())
-
-
-def _cells(block: RawBlock) -> Cells:
-    return block.cells
 
 
 def _every(block: RawBlock, step: int) -> np.ndarray:

@@ -13,10 +13,10 @@ from ..._inputs.ids import UNKNOWN
 from ..._inputs.memory import require_memory
 from ..._inputs.positions import Positions
 from ..._kernels.blas import serial_blas
-from ..._kernels.threads import run, use_threads
+from ..._kernels.threads import run, spans, use_threads
 from ..._models.ranking.choices import Choices
 from ..._models.ranking.events import Queries, distinct
-from ..._models.ranking.top import Lists, best_of, floor, reaching, spans, top
+from ..._models.ranking.top import Lists, best_of, floor, reaching, top
 from ..common.limits import VALUES_PER_SLICE
 from ..common.records import Ranking
 from ..completers import Predictor

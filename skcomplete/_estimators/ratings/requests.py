@@ -83,9 +83,8 @@ class Visits:
         opens = np.append(True, (np.diff(self.users) != 0) | (self.at[1:] < self.at[:-1]))
         events, owners = catalogue.events_of(self.users[opens]), np.cumsum(opens) - 1
         spans = zip(pairwise(events.indptr), np.split(self.at, opens.nonzero()[0][1:]), strict=True)
-        stops = np.hstack(
-            [a + events.values[a:b].searchsorted(at, "right") for (a, b), at in spans]
-        )
+        of_users = [a + events.values[a:b].searchsorted(at, "right") for (a, b), at in spans]
+        stops = np.hstack(of_users)
         added = events.between(np.where(opens, events.indptr[owners], np.roll(stops, 1)), stops)
         return Queries(added, self.at, added.indptr[:-1][opens][owners])
 

@@ -16,10 +16,8 @@ from .reading import Reading
 def find_groupings(reading: Reading, encoding: Encoding) -> tuple[Grouping, ...]:
     """Ids, text and columns of many levels, if their levels explain something."""
     positions, found = list(reading.modelled), []
-    candidates: dict[int, int | None] = {positions[at]: at for at in encoding.many}
-    candidates |= {
-        at: None for at, codec in reading.skipped.items() if codec.kind in ("id", "text")
-    }
+    named = [at for at, codec in reading.skipped.items() if codec.kind in ("id", "text")]
+    candidates = {positions[at]: at for at in encoding.many} | dict.fromkeys(named)
     for position, filled_as in candidates.items():
         try:
             places, levels = factorize(reading.table.column(position))

@@ -22,13 +22,7 @@ from ..common.names import WideEstimator, require_size, require_width
 from ..common.parameters import check_parameter, draw_seed
 from ..common.records import TableFit, TableRows
 from ..common.storage import TABLE, public
-from ..completers import (
-    BaseCompleter,
-    BuiltOnCompleter,
-    check_completer,
-    hidden_cells,
-    new_completer,
-)
+from ..completers import BaseCompleter, BuiltOnCompleter, hidden_cells, new_completer
 from .drawing import draw
 from .encoding import Encoding
 from .estimating import Estimates
@@ -148,7 +142,6 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
         self
             The fitted estimator. If the fit fails, an earlier model stays as it was.
         """
-        check_completer(self.completer)
         check_parameter("add_indicator", self.add_indicator)
         completer, table = new_completer(self.completer), MixedTable.of(X)
         require_size(table.shape)

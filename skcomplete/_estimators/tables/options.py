@@ -79,9 +79,8 @@ def _codes(value: Any) -> tuple:
     """Return builtin values, without those that are missing anyway."""
     listed = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     codes = [code.item() if isinstance(code, np.generic) else code for code in listed]
-    codes = [
-        code for code in codes if str(code) not in ("None", "<NA>", "nan") or isinstance(code, str)
-    ]
+    nulls = "None", "<NA>", "nan"
+    codes = [code for code in codes if isinstance(code, str) or str(code) not in nulls]
     if not all(isinstance(code, str | Real) for code in codes):
         raise ValueError(
             "missing_values must be a number, a string, a list of them or a dict of those by "

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels.threads import run
+from ..._kernels.threads import run, spans
 from .gaussians import CHUNK_ROWS, EXACT_VARIANCE, Gaussians, fit_one, fit_several
 
 # The average over these numbers of components does better than any one of them.
@@ -32,6 +32,7 @@ class Mixture:
     @classmethod
     def fit(cls, rows: np.ndarray, rng: np.random.Generator) -> "Mixture":
         """Fit dense rows in which NaN is a gap."""
+        rows = rows[~np.isnan(rows).all(axis=1)]
         reach = _reach(rows)
         kept = np.ma.masked_array(rows, ~((rows >= reach[0]) & (rows <= reach[1])))
         lows, counts = kept.min(axis=0).filled(0), kept.count(axis=0)
@@ -55,8 +56,7 @@ class Mixture:
         """The mean and the standard deviation of every gap."""
         means, variances = np.empty(rows.shape), np.empty(rows.shape)
 
-        def estimate_chunk(start: int) -> None:
-            at = slice(start, start + CHUNK_ROWS)
+        def estimate_chunk(at: slice) -> None:
             standard = self._standardised(rows[at])
             found = [member.given(standard) for member in self.members]
             shares = np.hstack([f.shares for f in found]) / len(found)
@@ -66,7 +66,7 @@ class Mixture:
             variances[at] = np.einsum("ik,kij,kij->ij", shares, filled, filled)
             variances[at] += sum(f.variances for f in found) / len(found)
 
-        run(estimate_chunk, range(0, len(rows), CHUNK_ROWS))
+        run(estimate_chunk, spans(len(rows), CHUNK_ROWS))
         # As in any regression, each coefficient adds 1 / cells of the variance.
         variances *= 1 + rows.shape[1] / np.maximum(self.counts, 1)
         return self.centres + self.scales * means, self.scales * np.sqrt(variances)

@@ -59,7 +59,7 @@ class Gaussians:
 
         def of_chunk(start: int) -> np.ndarray:
             spreads, stop = np.zeros(self.covariances.shape), min(start + CHUNK_ROWS, len(rows))
-            condition(rows, start, stop, *parameters, *results, spreads)
+            condition(rows, start, stop, parameters, (*results, spreads))
             return spreads
 
         parts = run(of_chunk, range(0, max(len(rows), 1), CHUNK_ROWS))

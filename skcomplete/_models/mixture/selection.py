@@ -32,12 +32,12 @@ def no_mixture_error(reason: str) -> ValueError:
 
 def observed_share(raw: Blocks[RawBlock]) -> float:
     """Of the cells in rows that have any."""
-    return raw.size / raw.sum(_count_rows)[0] / raw.shape[1]
+    return raw.size / raw.sum(_count_rows) / raw.shape[1]
 
 
 def obstacle(raw: Blocks[RawBlock]) -> str | None:
     """What the shape and the number of cells have against a mixture."""
-    (n_rows,), n_columns = raw.sum(_count_rows), raw.shape[1]
+    n_rows, n_columns = raw.sum(_count_rows), raw.shape[1]
     n_gaps = n_columns - raw.size / n_rows
     if not 1 < n_columns <= MAX_COLUMNS:
         return f"it takes from 2 to {MAX_COLUMNS} columns, and the table has {n_columns:,}"
@@ -56,15 +56,14 @@ def select_mixture(
     """Fit one if it `is_asked` for or does better. The held-out cells then get its estimates."""
     if obstacle(raw):
         return None, held_out
-    (n_rows, n_columns), (n_used,) = raw.shape, raw.sum(_count_rows)
+    (n_rows, n_columns), n_used = raw.shape, raw.sum(_count_rows)
     rng, size = np.random.default_rng(seed), SAMPLE_SIZE // n_columns
     chosen = np.sort(rng.choice(n_rows, min(n_rows, size * n_rows // n_used), replace=False))
-    rows = dense(rows_at(raw, chosen))
     with serial_blas():
-        tried = _tried(raw, chosen, rows, held_out, rng.spawn(1)[0]) if held_out else None
+        tried = _tried(raw, chosen, held_out, rng.spawn(1)[0]) if held_out else None
         if not is_asked and _low_rank_is_better(tried, model):
             return None, held_out
-        mixture = Mixture.fit(rows[~np.isnan(rows).all(axis=1)], rng)
+        mixture = Mixture.fit(dense(rows_at(raw, chosen)), rng)
     if is_asked and not mixture.varied.any():
         raise no_mixture_error(f"no column has {MIN_CELLS} values that are not all the same")
     return mixture, tried.held_out if tried else None
@@ -93,15 +92,11 @@ class _Tried(NamedTuple):
 
 
 def _tried(
-    raw: Blocks[RawBlock],
-    chosen: np.ndarray,
-    sample: np.ndarray,
-    held_out: HeldOut,
-    rng: np.random.Generator,
+    raw: Blocks[RawBlock], chosen: np.ndarray, held_out: HeldOut, rng: np.random.Generator
 ) -> _Tried:
-    rest, inside = sample.copy(), np.isin(held_out.rows, chosen)
+    rest, inside = dense(rows_at(raw, chosen)), np.isin(held_out.rows, chosen)
     rest[np.searchsorted(chosen, held_out.rows[inside]), held_out.columns[inside]] = np.nan
-    mixture = Mixture.fit(rest[~np.isnan(rest).all(axis=1)], rng)
+    mixture = Mixture.fit(rest, rng)
     tested = np.sort(rng.permutation(np.unique(held_out.rows))[: len(chosen)])
     held_out = held_out.where(np.isin(held_out.rows, tested))
     rows = dense(rows_at(raw, tested))
@@ -121,13 +116,8 @@ def _low_rank_is_better(tried: _Tried | None, model: Model) -> bool:
     seen = ~np.isnan(tried.rows)
     indptr = np.append(0, np.cumsum(seen.sum(axis=1)))
     cells = Cells(indptr, np.nonzero(seen)[1], tried.rows[seen], model.n_columns)
-    low_rank, full_rank = (
-        np.abs(estimates - tried.held_out.values)[varied] / tried.scales[varied]
-        for estimates in (
-            estimate(model, fold_in(model, cells)[0], tried.at),
-            tried.held_out.estimates,
-        )
-    )
+    both = [estimate(model, fold_in(model, cells)[0], tried.at), tried.held_out.estimates]
+    low_rank, full_rank = np.abs(both - tried.held_out.values)[:, varied] / tried.scales[varied]
     if model.is_exact and np.mean(low_rank < EXACT_ERROR) > MIN_EXACT_SHARE:
         return True
     is_sure = (tried.std < EXACT_ERROR * tried.scales)[varied]
@@ -137,8 +127,8 @@ def _low_rank_is_better(tried: _Tried | None, model: Model) -> bool:
     return bool(ours < theirs)
 
 
-def _count_rows(block: RawBlock) -> tuple[int]:
-    return (int(np.count_nonzero(block.cells.counts)),)
+def _count_rows(block: RawBlock) -> int:
+    return int(np.count_nonzero(block.cells.counts))
 
 
 def _chosen_rows(block: RawBlock, chosen: np.ndarray) -> Cells:

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._kernels.blocks import LocalBlocks
 from ..._kernels.cells import Cells
-from ..._kernels.threads import run
+from ..._kernels.threads import run, spans
 from ..._solver import Leading, Operator, Part
 from .choices import Choices, line_scales
-from .top import ndcg, spans, top
+from .top import ndcg, top
 
 # One direction for so many items, but enough for a small catalogue, and within reason for memory.
 ITEMS_PER_VECTOR, MIN_VECTORS, MAX_VECTORS = 32, 128, 1024

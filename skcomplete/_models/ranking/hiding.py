@@ -43,10 +43,8 @@ def hide_the_latest(events: Cells, rng: np.random.Generator) -> Exam:
     cuts = np.quantile(events.values, shares, method="inverted_cdf")
     starts, ends = events.indptr[:-1], events.indptr[1:]
     # For each moment, where each user's later events start.
-    splits = np.array(
-        [np.cumsum(np.append(0, events.values <= cut))[events.indptr] for cut in cuts]
-    )
-    splits = starts + np.diff(splits)
+    n_before = [np.cumsum(np.append(0, events.values <= cut))[events.indptr] for cut in cuts]
+    splits = starts + np.diff(n_before)
     moments, later = rng.permutation(np.argwhere(splits < ends))[: _n_lists(events) // 2].T
 
     early = splits[0] - starts

@@ -8,7 +8,7 @@ import numpy as np
 from ..._kernels.blas import serial_blas
 from ..._kernels.cells import Cells
 from ..._kernels.signals import draw_candidates
-from ..._kernels.threads import run
+from ..._kernels.threads import run, spans
 from .blend import Blend, traits_of
 from .blend_fitting import Examples, fit_blend
 from .choices import Choices
@@ -16,7 +16,7 @@ from .directions import LISTS_AT_ONCE, PANEL, best_ridge, choices_of, power
 from .events import distinct
 from .hiding import Exam, hide_at_random, hide_the_latest
 from .signals import Signals
-from .top import among, spans
+from .top import among
 from .trends import Trends
 
 # Steps of Power without the hidden events, and then with them.
@@ -71,7 +71,7 @@ def _learn_blend(choices: Choices, signals: Signals, exam: Exam, rng: np.random.
     def draw(at: slice) -> Examples:
         shape = at.stop - at.start, N_CANDIDATES
         items, found = np.full(shape, -1, np.int32), np.zeros((*shape, signals.size), np.float32)
-        draw_candidates(*signals.read(choices, exam.queries.span(at)), offsets[at], items, found)
+        draw_candidates(*signals.read(choices, exam.queries.span(at)), offsets[at], (items, found))
         hits = (items >= 0) & among(np.arange(shape[0])[:, None], items, exam.sought.span(at))
         used = hits.any(axis=1)
         return Examples(found[used], items[used] >= 0, hits[used], traits[:, at][:, used])

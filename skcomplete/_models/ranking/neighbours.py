@@ -8,9 +8,8 @@ import numpy as np
 
 from ..._kernels.cells import Cells
 from ..._kernels.neighbours import find_neighbours
-from ..._kernels.threads import run
+from ..._kernels.threads import run, spans
 from .events import transposed
-from .top import spans
 
 TOGETHER, AFTER, BEFORE = 0, 1, -1
 N_NEIGHBOURS = 100
@@ -37,7 +36,7 @@ def neighbour_tables(events: Cells, directions: tuple[int, ...]) -> Cells:
         items, weights = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
         log = starts, by_item.data, owners, events.indptr, events.indices
         reach = WINDOW if direction else MAX_PARTNERS
-        find_neighbours(*log, direction, reach, scales, at.start, items, weights)
+        find_neighbours(log, direction, reach, scales, at.start, (items, weights))
         weights /= (counts[at] * scales[at])[:, None]
         return np.count_nonzero(weights, axis=1), items[weights > 0], weights[weights > 0]
 

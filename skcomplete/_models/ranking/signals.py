@@ -66,7 +66,8 @@ class Signals:
             np.zeros((size, len(self.decays)), np.float32),
             np.zeros(events.n_rows, np.int64),
         )
-        weigh_events(queries.starts, events.indptr, events.indices, self.decays, n_items, histories)
+        lists = queries.starts, events.indptr, events.indices
+        weigh_events(lists, self.decays, n_items, histories)
         places = np.zeros((events.n_rows, self.n_tastes, width), np.float32)
         place_users(histories, choices.weights, choices.vectors, places)
         tastes = np.empty((events.n_rows, self.n_tastes, n_items), np.float32)

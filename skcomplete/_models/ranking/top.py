@@ -64,7 +64,3 @@ def ndcg(lists: Lists, hits: Cells, n_hits: np.ndarray, n: int) -> np.ndarray:
     gains = among(lists.rows, lists.items, hits) * discounts[lists.ranks - 1]
     ideal = np.cumsum(discounts)[np.clip(n_hits, 1, n) - 1]
     return np.bincount(lists.rows, gains, len(n_hits)) / ideal
-
-
-def spans(size: int, step: int) -> list[slice]:
-    return [slice(start, min(start + step, size)) for start in range(0, size, step)]

@@ -124,6 +124,6 @@ def _fade(
 ) -> np.ndarray:
     found = np.zeros((len(stops), len(decays), counts.n_columns), np.float32)
     if stops[-1]:
-        rates = np.log(decays, dtype=float)
-        fade_counts(counts.indptr, counts.indices, counts.values, clock, rates, stops, nows, found)
+        rows = counts.indptr, counts.indices, counts.values, clock
+        fade_counts(rows, np.log(decays, dtype=float), (stops, nows), found)
     return found

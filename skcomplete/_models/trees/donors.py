@@ -40,11 +40,10 @@ class Donors:
         self._leaves = leaves[self._order]
         self._ends = np.append(0, np.cumsum(weights[self._order]))
         self._estimates, tiny = rows.estimates, np.finfo(float).eps
+        totals = np.maximum(np.bincount(leaves, weights), tiny)
 
         def leaf_means(values: np.ndarray) -> np.ndarray:
-            return np.bincount(leaves, weights * values) / np.maximum(
-                np.bincount(leaves, weights), tiny
-            )
+            return np.bincount(leaves, weights * values) / totals
 
         # A value that occurs twice may be a floor or a round number, so it is never moved.
         _, alike, counts = np.unique(y, return_inverse=True, return_counts=True)

@@ -74,9 +74,8 @@ class Forest:
 
     def _reached(self, X: np.ndarray) -> np.ndarray:
         leaves = np.empty((len(self.roots), len(X)), np.int32)
-        find_leaves(
-            as_float32(X), self.roots, self.children, self.features, self.thresholds, leaves
-        )
+        nodes = self.roots, self.children, self.features, self.thresholds
+        find_leaves(as_float32(X), nodes, leaves)
         return self.values[leaves]
 
 

@@ -51,7 +51,7 @@ def row_levels(
     def of(at: slice) -> tuple[list[np.ndarray], np.ndarray]:
         indptr = cells.indptr[at.start : at.stop + 1]
         rows, sums = np.empty(len(indptr) - 1), np.zeros(len(columns))
-        fit_levels(indptr, cells.indices, *given, columns.copy(), ridge, rows, sums)
+        fit_levels((indptr, cells.indices, *given), columns.copy(), ridge, (rows, sums))
         return [] if of_mask else [rows], sums
 
     return reduce(add_sums, run(of, cells.scatter_chunks))

@@ -33,13 +33,9 @@ class Tile:
         return known
 
 
-def tile_spans(cells: Cells) -> list[slice]:
-    n_tiles = cells.size // (TILE_CELLS_PER_COLUMN * cells.n_columns)
-    return cells.split(min(cells.n_rows // TILE_ROWS, n_tiles))
-
-
 def tiles_of(cells: Cells) -> list[Tile]:
-    return [Tile(at, cells.span(at)) for at in tile_spans(cells)]
+    n_tiles = cells.size // (TILE_CELLS_PER_COLUMN * cells.n_columns)
+    return [Tile(at, cells.span(at)) for at in cells.split(min(cells.n_rows // TILE_ROWS, n_tiles))]
 
 
 @dataclass(frozen=True)

@@ -53,9 +53,8 @@ def _extent(block: RawBlock) -> tuple[int, int]:
 def _shown(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.ndarray]) -> Block:
     is_shown = np.ones(block.cells.size, bool)
     is_shown[positions[_extent(block)]] = False
-    cells = _rescaled(
-        block.cells if is_shown.all() else block.cells.keep(is_shown), units, len(positions) > 1
-    )
+    cells = block.cells if is_shown.all() else block.cells.keep(is_shown)
+    cells = _rescaled(cells, units, len(positions) > 1)
     ones = np.ones((cells.n_rows, 1))
     return Block(block.first_row, cells, tiles_of(cells), ones, block.cells, 0 * ones)
 

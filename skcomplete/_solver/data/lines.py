@@ -1,11 +1,10 @@
 """Fetch the cells of a few rows or columns from the blocks."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels.blocks import BLOCK_CELLS, Blocks
+from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells, stack
 from .blocks import Block
 
@@ -40,20 +39,3 @@ def line_counts(blocks: Blocks[Block]) -> list[np.ndarray]:
 
 def _counts(block: Block) -> tuple[list[np.ndarray], np.ndarray]:
     return [block.cells.effective_counts], block.cells.effective_column_counts()
-
-
-def batches(lines: np.ndarray, counts: np.ndarray) -> Iterator[np.ndarray]:
-    """Runs of the lines with about as many cells as a block at most."""
-    numbers = np.cumsum(counts[lines]) // BLOCK_CELLS
-    if len(lines):
-        yield from np.split(lines, np.flatnonzero(np.diff(numbers)) + 1)
-
-
-def count_links(
-    blocks: Blocks[Block], side: int, lines: np.ndarray, counts: np.ndarray
-) -> np.ndarray:
-    """For each line of the other side, its cells in these lines."""
-    links = np.zeros(blocks.shape[1 - side], np.int64)
-    for batch in batches(lines, counts):
-        links += fetch(blocks, side, batch).column_counts()
-    return links

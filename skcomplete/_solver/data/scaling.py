@@ -63,23 +63,6 @@ class Scaling:
         return self.standardised or (ODD_COLUMNS * n_columns < 1 and self.n_rows > TALL * n_columns)
 
 
-class _Summary(NamedTuple):
-    column_counts: np.ndarray
-    n_rows: int
-    squared_row_counts: float
-    samples: list[np.ndarray]
-    ends: list[float]
-
-
-class _Moments(NamedTuple):
-    """Of each column's values, fenced in."""
-
-    counts: np.ndarray
-    sums: np.ndarray
-    squares: np.ndarray
-    n_spread: np.ndarray  # the cells, unless most of them hold one value
-
-
 class _ColumnUnits(NamedTuple):
     means: np.ndarray
     spreads: np.ndarray
@@ -91,7 +74,7 @@ class _ColumnUnits(NamedTuple):
 def choose_scaling(blocks: Blocks[RawBlock], settings: Settings) -> Scaling:
     counts, n_rows, row_squares, samples, ends = blocks.sum(_describe, blocks.size, settings.seed)
     sample, low, high = np.concatenate(samples), float(min(ends)), float(max(ends))
-    centre = float(np.median(sample)) if settings.center else 0.0
+    centre = float(np.median(sample)) if (center := settings.center) else 0.0
     reach = max(high - centre, centre - low)
     scale = estimate_norm(sample - centre) or reach or abs(centre) or 1.0
     if not reach / scale < MAX_VALUE:
@@ -104,10 +87,10 @@ def choose_scaling(blocks: Blocks[RawBlock], settings: Settings) -> Scaling:
     is_rating, standardised = _is_rating_scale(sample, low, high, scale), False
     is_table = bool(blocks.size >= TABLE_DENSITY * n_rows * np.count_nonzero(counts))
     if settings.scale is True or (settings.scale == "auto" and (is_table or not is_rating)):
-        columns = fenced = _column_units(blocks, centre, scale, settings.center)
+        columns = fenced = _column_units(blocks, centre, scale, center)
         # In a wide table far values are spikes, which the rest of their rows will show up.
         if is_table and not is_rating and ODD_COLUMNS * len(counts) < 1:
-            columns = _with_far_values(columns, blocks, counts, settings.center)
+            columns = _with_far_values(columns, blocks, counts, center)
         own_centre = own_scale = np.full(len(counts), True)
         if settings.scale is True or (not is_rating and _units_differ(columns, is_table)):
             standardised = bool(np.ptp(columns.spreads))
@@ -115,7 +98,7 @@ def choose_scaling(blocks: Blocks[RawBlock], settings: Settings) -> Scaling:
             own_centre, own_scale = _odd_columns(fenced, counts, is_table)
             own_centre |= own_scale & (np.abs(columns.means - centre) > columns.spreads)
             is_rating |= low in (0, 1) and high == PERCENT and bool(np.all(sample % 1 == 0))
-        centres = np.where(own_centre & settings.center, columns.means, centres)
+        centres = np.where(own_centre & center, columns.means, centres)
         scales = np.where(own_scale, columns.spreads, scales)
     largest = float(np.max(np.maximum(high - centres, centres - low) / scales))
     value_range = settings.value_range
@@ -123,22 +106,12 @@ def choose_scaling(blocks: Blocks[RawBlock], settings: Settings) -> Scaling:
         value_range = (low, high) if is_rating else None
     sparsity = blocks.size / row_squares + blocks.size / float(np.sum(counts.astype(float) ** 2))
     units = Units(centres, scales)
-    sizes = np.abs(
-        np.concatenate(blocks.collect(_rescaled_sample, units, blocks.size, settings.seed))
-    )
+    samples = blocks.collect(_rescaled_sample, units, blocks.size, settings.seed)
+    sizes = np.abs(np.concatenate(samples))
     reach = float(np.quantile(np.append(sizes[sizes > 0], 1), REACH_QUANTILE))
     is_tied = bool(2 * np.mean(sample == np.median(sample)) > 1)
     return Scaling(
-        units,
-        counts,
-        n_rows,
-        sparsity,
-        largest,
-        reach,
-        is_tied,
-        settings.center,
-        standardised,
-        value_range,
+        units, counts, n_rows, sparsity, largest, reach, is_tied, center, standardised, value_range
     )
 
 
@@ -154,15 +127,11 @@ def as_it_is(cells: Cells, scaling: Scaling) -> Scaling:
     )
 
 
-def _describe(block: RawBlock, n_in_all: int, seed: int) -> _Summary:
-    cells = block.cells
-    return _Summary(
-        cells.column_counts(),
-        int(np.count_nonzero(cells.counts)),
-        float(np.sum(cells.counts.astype(float) ** 2)),
-        [cells.values[subsample(cells.size, n_in_all, seed + block.first_row)].astype(np.float64)],
-        [cells.values.min(), cells.values.max()] if cells.size else [],
-    )
+def _describe(block: RawBlock, n_in_all: int, seed: int) -> tuple:
+    cells, at = block.cells, subsample(block.cells.size, n_in_all, seed + block.first_row)
+    n_rows, row_squares = int(np.count_nonzero(cells.counts)), float(np.sum(cells.counts**2.0))
+    ends = [cells.values.min(), cells.values.max()] if cells.size else []
+    return cells.column_counts(), n_rows, row_squares, [cells.values[at].astype(np.float64)], ends
 
 
 def _rescaled_sample(block: RawBlock, units: Units, n_in_all: int, seed: int) -> np.ndarray:
@@ -215,12 +184,12 @@ def _with_far_values(
 
 def _squares(block: RawBlock, units: Units) -> np.ndarray:
     cells = units.rescale(block.cells)
-    return np.bincount(
-        cells.indices, cells.values.clip(-MAX_VALUE, MAX_VALUE) ** 2, cells.n_columns
-    )
+    squares = cells.values.clip(-MAX_VALUE, MAX_VALUE) ** 2
+    return np.bincount(cells.indices, squares, cells.n_columns)
 
 
-def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -> _Moments:
+def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -> tuple:
+    """Of each column's values, fenced in. The last counts them, unless most are the same."""
     cells = block.cells
     if share < 1:
         rows = np.arange(cells.n_rows)
@@ -238,7 +207,7 @@ def _column_moments(block: RawBlock, scale: float, share: float, center: bool) -
         return np.bincount(column, terms, cells.n_rows)
 
     means = low + (total(values - low) / np.maximum(counts, 1))[column]  # exact if constant
-    return _Moments(counts, total(values), total((values - center * means) ** 2), total(high > low))
+    return counts, total(values), total((values - center * means) ** 2), total(high > low)
 
 
 def _units_differ(columns: _ColumnUnits, is_table: bool) -> bool:

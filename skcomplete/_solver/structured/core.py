@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blocks import BLOCK_CELLS, Blocks
+from ..._kernels.blocks import BLOCK_CELLS
 from ..._kernels.cells import Cells, stack
 from ..._lowrank.units import MIN_RESIDUAL
-from ..data.blocks import Block
-from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
+from ..data.lines import COLUMNS, ROWS
 from ..fit import Fit
+from .ground import Ground
 from .mask import MIN_CELLS_PER_LINE, NOISE_SHARES
 
 # A core has at most this many lines on each side at first, and twice as many at each new try.
@@ -39,17 +39,11 @@ def best_linked(counts: np.ndarray) -> np.ndarray:
     return np.flatnonzero(counts >= max(BEST_SHARE * counts.max(), 1))
 
 
-def find_core(
-    blocks: Blocks[Block],
-    counts: list[np.ndarray],
-    free: list[np.ndarray],
-    seed: int,
-    fit_core: FitCore,
-) -> tuple[Core | None, np.ndarray]:
-    """A core of ``free`` lines around the ``seed`` column, if any; and the columns tried."""
+def find_core(ground: Ground, seed: int, fit_core: FitCore) -> tuple[Core | None, np.ndarray]:
+    """A core of free lines around the ``seed`` column, if any; and the columns tried."""
     tried, n_cells, best, best_share, noise = np.array([seed]), 0, None, 0.0, np.inf
-    for rows, columns in _candidates(blocks, counts, free, seed):
-        cells, tried = _submatrix(blocks, rows, columns, counts[ROWS]), np.union1d(tried, columns)
+    for rows, columns in _candidates(ground, seed):
+        cells, tried = _submatrix(ground, rows, columns), np.union1d(tried, columns)
         if cells.size <= max(n_cells, MIN_CELLS_PER_LINE * (len(rows) + len(columns))):
             continue
         is_larger, n_cells, (fit, is_rigid) = cells.size > 2 * n_cells, cells.size, fit_core(cells)
@@ -57,9 +51,8 @@ def find_core(
         # With too few cells, directions pass for noise. Only a larger core can show that.
         is_clearer = fit.noise < CLEARER * noise and noise > MIN_RESIDUAL**2
         is_clearer &= share >= min(best_share, AMPLE_SHARE)  # or spare directions fitted the noise
-        is_safer = best_share < min(share, AMPLE_SHARE) and CLEARER * fit.noise < max(
-            noise, MIN_RESIDUAL**2
-        )
+        is_safer = best_share < min(share, AMPLE_SHARE)
+        is_safer &= CLEARER * fit.noise < max(noise, MIN_RESIDUAL**2)
         if (is_clearer or is_safer) and share > MIN_SHARE and fit.noise < NOISE_SHARES[0]:
             best, best_share, noise = Core(columns, fit, is_rigid), share, fit.noise
         may_clear = (is_clearer or not is_larger) and noise > MIN_RESIDUAL**2
@@ -68,31 +61,29 @@ def find_core(
     return best, tried
 
 
-def _candidates(
-    blocks: Blocks[Block], counts: list[np.ndarray], free: list[np.ndarray], seed: int
-) -> Iterator[list[np.ndarray]]:
+def _candidates(ground: Ground, seed: int) -> Iterator[list[np.ndarray]]:
     """Rows and columns of ever larger and sparser submatrices."""
+
+    def crossed(side: int, lines: np.ndarray) -> np.ndarray:
+        return ground.links(side, lines) * ground.free()[1 - side]
 
     def densest(columns: np.ndarray, size: int, quantile: float) -> list[np.ndarray]:
         """The free rows that these columns cross most, and the columns that those rows do."""
         lines = [columns, columns]
         for side in (ROWS, COLUMNS):
-            links = count_links(blocks, 1 - side, lines[1 - side], counts[1 - side]) * free[side]
+            links = crossed(1 - side, lines[1 - side])
             top = _top(links, size)
             lines[side] = top[links[top] >= BEST_SHARE * np.quantile(links[top], quantile)]
         return lines
-
-    def crossed(side: int, lines: np.ndarray) -> np.ndarray:
-        return count_links(blocks, side, lines, counts[side]) * free[1 - side]
 
     rows = np.flatnonzero(crossed(COLUMNS, np.array([seed])))
     if len(rows) == 0:
         return
     # The columns of one ordinary row lie on one side of any weak link.
-    ordinary = rows[np.argsort(counts[ROWS][rows], kind="stable")[[len(rows) // 2]]]
+    ordinary = rows[np.argsort(ground.counts[ROWS][rows], kind="stable")[[len(rows) // 2]]]
     yield densest(np.flatnonzero(crossed(ROWS, ordinary)), FIRST_SIZE, DENSE_QUANTILE)
     size, together = FIRST_SIZE, crossed(ROWS, rows)
-    while size < 2 * max(FIRST_SIZE, *blocks.shape):
+    while size < 2 * max(FIRST_SIZE, *ground.blocks.shape):
         yield densest(_top(together, size), size, SPARSE_QUANTILE)
         size *= 2
 
@@ -101,11 +92,8 @@ def _top(links: np.ndarray, size: int) -> np.ndarray:
     return np.sort(np.argsort(-links, kind="stable")[: min(size, np.count_nonzero(links))])
 
 
-def _submatrix(
-    blocks: Blocks[Block], rows: np.ndarray, columns: np.ndarray, counts: np.ndarray
-) -> Cells:
-    places = np.full(blocks.shape[COLUMNS], -1)
+def _submatrix(ground: Ground, rows: np.ndarray, columns: np.ndarray) -> Cells:
+    places = np.full(ground.blocks.shape[COLUMNS], -1)
     places[columns] = np.arange(len(columns))
-    fetched = (fetch(blocks, ROWS, batch) for batch in batches(rows, counts))
-    cells = stack([part.keep(places[part.indices] >= 0) for part in fetched])
+    cells = stack([part.keep(places[part.indices] >= 0) for _, part in ground.batches(ROWS, rows)])
     return replace(cells, indices=places[cells.indices], n_columns=len(columns))

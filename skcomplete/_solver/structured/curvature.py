@@ -10,6 +10,7 @@ over the blocks, and conjugate gradients solve with it, preconditioned by A.
 """
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ class Curvature:
         frozen, size = _frozen(fit), fit.rank + 1
         given = fit.rows.prior.coefficients, fit.rows.weights, fit.outliers
         rows = fit.blocks.map(_rows, frozen, *given, of_cells)
-        equations = unpack(rows.sum(_equations), size + 1)
+        equations = unpack(rows.sum(attrgetter("equations")), size + 1)
         grams, sums = equations[:, :size, :size], equations[:, :size, size]
         ridge = fit.column_ridge()
         ridges = column_strengths(fit.columns.weights)[:, None, None] * ridge
@@ -73,7 +74,7 @@ class Curvature:
     def energy(self, moved: Fit | None = None) -> float:
         """What the sweeps lower, with the rows regressed anew if the columns have ``moved``."""
         if moved is None:
-            of_rows = self.rows.sum(_energy)
+            of_rows = self.rows.sum(attrgetter("energy"))
         else:
             of_rows = self.rows.sum(_energy_at, _frozen(moved), moved.rows.prior.coefficients)
         apart = _apart(moved or self.fit)
@@ -143,10 +144,8 @@ def _rows(
     of_cells: bool,
 ) -> _Rows:
     cells, uncertain, size = block.cells, frozen.covariances is not None, len(frozen.ridge)
-    weights, own = (
-        weights[block.span] * (cells.counts > 0),
-        cells.weights_from(outliers.span(block.span)),
-    )
+    weights = weights[block.span] * (cells.counts > 0)
+    own = cells.weights_from(outliers.span(block.span))
     solved = frozen.regress(cells, block.features @ coefficients, uncertain, own)
     grams = (replace(frozen, covariances=None) if of_cells else frozen).grams(cells, own)
     roots = inverse_roots(_softened(grams, frozen.ridge) if of_cells else grams + frozen.ridge)
@@ -164,14 +163,6 @@ def _row_energy(
     """``sum of a_i min_i + s2 log det(G_i + ridge)``: the rows' part of the variational bound."""
     logs = -2 * np.log(np.einsum("iaa->ia", roots)).sum(axis=1) @ (weights > 0)
     return float(weights @ minima + (frozen.covariances is not None) * frozen.noise * logs)
-
-
-def _equations(rows: _Rows) -> np.ndarray:
-    return rows.equations
-
-
-def _energy(rows: _Rows) -> float:
-    return rows.energy
 
 
 def _energy_at(rows: _Rows, frozen: Frozen, coefficients: np.ndarray) -> float:
@@ -192,9 +183,5 @@ def _shocks(rows: _Rows, columns: Side, n_draws: int, seed: int) -> np.ndarray:
     sizes = (weights > 0) / np.sqrt(np.maximum(weights, TINY))
     still = np.zeros((1, *columns.regressors.shape))
     draws = (sizes * rng.standard_normal(cells.size) for _ in range(n_draws))
-    return np.concatenate(
-        [
-            response(cells, rows.weights, rows.side, rows.roots, columns, still, shocks).pulls
-            for shocks in draws
-        ]
-    )
+    given = cells, rows.weights, rows.side, rows.roots, columns, still
+    return np.concatenate([response(*given, shocks).pulls for shocks in draws])

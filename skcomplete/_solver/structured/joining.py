@@ -13,9 +13,9 @@ from ..._kernels.blocks import BLOCK_CELLS
 from ..._lowrank.outliers import MAX_ROUNDS, cell_weights
 from ..._lowrank.regression import regressors
 from ..._lowrank.units import TINY
-from ..data.lines import batches, count_links, fetch
 from ..fit import SET_ASIDE
-from .piece import NO_PIECE, Piece
+from .ground import NO_PIECE
+from .piece import Piece
 
 # Cells for each unknown that are enough to solve with. The sweeps will use them all.
 AMPLE_CELLS = 20
@@ -25,8 +25,7 @@ def neighbours(piece: Piece) -> set[int]:
     """The labels of the other pieces that it shares cells with."""
     ground, found = piece.ground, set()
     for side, labels in enumerate(ground.labels[::-1]):
-        links = count_links(ground.blocks, side, piece.lines(side), ground.counts[side])
-        found |= set(np.unique(labels[links > 0]).tolist())
+        found |= set(np.unique(labels[ground.links(side, piece.lines(side)) > 0]).tolist())
     return found - {NO_PIECE, piece.label}
 
 
@@ -71,8 +70,7 @@ def join(host: Piece, guest: Piece, side: int, rng: np.random.Generator) -> bool
 def _between(host: Piece, lines: np.ndarray, side: int) -> list[np.ndarray]:
     """The cells of these lines in the host: each one's line, the line it crosses, its value."""
     ground, parts = host.ground, [(lines[:0], lines[:0], np.empty(0))]
-    for batch in batches(lines, ground.counts[side]):
-        cells = fetch(ground.blocks, side, batch)
+    for batch, cells in ground.batches(side, lines):
         cells = cells.keep(ground.labels[1 - side][cells.indices] == host.label)
         parts.append((batch[cells.cell_rows()], cells.indices, cells.values))
     return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]

@@ -58,10 +58,8 @@ def joint_draws(fit: Fit, pieces: np.ndarray, rng: np.random.Generator) -> np.nd
     moves = -roots.transpose(0, 2, 1) @ (roots @ curvature.pulls(moves))
 
     # A change of basis moves no cell, and may be huge.
-    design, shares = (
-        regressors(fit.columns.means, fit.center),
-        np.sqrt(weights * fit.columns.counts)[:, None],
-    )
+    design = regressors(fit.columns.means, fit.center)
+    shares = np.sqrt(weights * fit.columns.counts)[:, None]
     flat = moves.reshape(len(moves), -1)
     for piece in range(pieces.max() + 1):
         at = pieces == piece

@@ -52,9 +52,8 @@ def mixes_poorly(
     levels = rng.standard_normal(len(counts)) * seen / np.sqrt(np.maximum(counts, 1))
     for _ in range(MAX_STEPS):
         levels -= counts @ levels / n_cells
-        levels = (
-            blocks.sum(row_levels, levels, EXTRA_CELLS, True)[1] / (counts + EXTRA_CELLS) / limit
-        )
+        _, sums = blocks.sum(row_levels, levels, EXTRA_CELLS, True)
+        levels = sums / (counts + EXTRA_CELLS) / limit
         if counts @ levels**2 < LUCK**2:
             return False
     return True

@@ -5,36 +5,16 @@ This is Complete in the paper's order, with Representative's test of who may joi
 
 import numpy as np
 
-from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells
 from ..._lowrank.frozen import Frozen
 from ..._lowrank.noise import FREE_VARIANCE, line_weights
 from ..._lowrank.outliers import regress_robustly
 from ..._lowrank.packing import pack_for_trace
 from ..._lowrank.units import MIN_RESIDUAL
-from ..data.blocks import Block
-from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
+from ..data.lines import COLUMNS, ROWS
 from ..fit import SET_ASIDE
-from ..settings import Settings
 from .core import Core, best_linked
-
-NO_PIECE = -1
-
-
-class Ground:
-    """What all pieces share. Lists hold the rows' array, then the columns'."""
-
-    def __init__(self, blocks: Blocks[Block], counts: list[np.ndarray], settings: Settings) -> None:
-        self.blocks, self.counts, self.settings = blocks, counts, settings
-        self.labels = [np.full(n_lines, NO_PIECE, np.int32) for n_lines in blocks.shape]
-        self.weights = [np.zeros(n_lines) for n_lines in blocks.shape]
-        self.means = [np.zeros((n_lines, 1)) for n_lines in blocks.shape]
-
-    def free(self) -> list[np.ndarray]:
-        return [labels == NO_PIECE for labels in self.labels]
-
-    def widen(self, size: int) -> None:
-        self.means = [np.pad(m, ((0, 0), (0, max(size - m.shape[1], 0)))) for m in self.means]
+from .ground import Ground
 
 
 class Piece:
@@ -64,16 +44,12 @@ class Piece:
     def grow(self) -> None:
         """Admit the best linked free lines of each side in turn, for as long as there are any."""
         ground = self.ground
-        links = [
-            count_links(ground.blocks, side, self.lines(side), ground.counts[side])
-            for side in (COLUMNS, ROWS)
-        ]
+        links = [ground.links(side, self.lines(side)) for side in (COLUMNS, ROWS)]
         wanted = [np.where(free, self.needed, np.inf) for free in ground.free()]
         side, n_idle = ROWS, 0
         while n_idle < 2:
             lines = best_linked(links[side] * (links[side] >= wanted[side]))
-            for batch in batches(lines, ground.counts[side]):
-                cells = fetch(ground.blocks, side, batch)
+            for batch, cells in ground.batches(side, lines):
                 admitted = self._admit(side, batch, cells)
                 wanted[side][batch] = np.where(admitted, np.inf, links[side][batch] + 1)
                 np.add.at(links[1 - side], cells.indices[np.repeat(admitted, cells.counts)], 1)

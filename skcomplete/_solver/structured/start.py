@@ -10,12 +10,13 @@ import numpy as np
 
 from ..._lowrank.pieces import in_own_piece, majority
 from ..data.blocks import Block, tiles_of
-from ..data.lines import COLUMNS, ROWS, batches, count_links, fetch
+from ..data.lines import COLUMNS, ROWS
 from ..fit import Fit, WeakLinks
 from ..settings import Settings
 from .core import FitCore, find_core
+from .ground import NO_PIECE, Ground
 from .joining import join, neighbours
-from .piece import NO_PIECE, Ground, Piece
+from .piece import Piece
 
 # What is left is given up after this many seeds in a row that have no core around them.
 MAX_FAILURES = 3
@@ -25,19 +26,15 @@ def grown_start(
     blank: Fit, settings: Settings, fit_core: FitCore, rng: np.random.Generator
 ) -> Fit | None:
     """A fit that has no rows yet. None if the mask has no core."""
-    ground, counts = (
-        Ground(blank.blocks, [s.counts for s in blank.sides], settings),
-        blank.columns.counts,
-    )
+    ground, counts = Ground(blank, settings), blank.columns.counts
     pieces: dict[int, Piece] = {}
     untried, n_failures = counts > 0, 0
     for label in count():
-        free = ground.free()
-        odds = (counts * (untried & free[COLUMNS])).astype(float) ** 2
+        odds = (counts * (untried & ground.free()[COLUMNS])).astype(float) ** 2
         if n_failures == MAX_FAILURES or not odds.any():
             break
         seed = int(rng.choice(len(odds), p=odds / odds.sum()))
-        core, tried = find_core(ground.blocks, ground.counts, free, seed, fit_core)
+        core, tried = find_core(ground, seed, fit_core)
         untried[tried], n_failures = False, n_failures + 1 if core is None else 0
         if core is not None:
             _grow_and_join(Piece(ground, label, core), pieces, rng)
@@ -62,8 +59,8 @@ def _assemble(ground: Ground, pieces: list[Piece], blank: Fit) -> Fit:
     numbers[[piece.label for piece in pieces]] = np.arange(len(pieces))
     of_rows, of_columns = (numbers[labels] for labels in ground.labels)
     free = ground.free()
-    for batch in batches(np.flatnonzero(free[COLUMNS]), blank.columns.counts):
-        of_columns[batch] = majority(fetch(ground.blocks, COLUMNS, batch), of_rows)
+    for batch, cells in ground.batches(COLUMNS, np.flatnonzero(free[COLUMNS])):
+        of_columns[batch] = majority(cells, of_rows)
 
     widest = max(pieces, key=lambda piece: piece.size)
     is_rigid = all(piece.is_rigid for piece in pieces) and not _has_missed(ground, widest.needed)
@@ -87,11 +84,8 @@ def _assemble(ground: Ground, pieces: list[Piece], blank: Fit) -> Fit:
 def _has_missed(ground: Ground, needed: int) -> bool:
     """A line that crosses placed ones alone can only move alone, as its own covariance shows."""
     free = ground.free()
-    for side, counts in enumerate(ground.counts):
-        missed = np.flatnonzero(free[side] & (counts >= needed))
-        if count_links(ground.blocks, side, missed, counts) @ free[1 - side]:
-            return True
-    return False
+    missed = [np.flatnonzero(free[s] & (ground.counts[s] >= needed)) for s in (ROWS, COLUMNS)]
+    return any(ground.links(side, missed[side]) @ free[1 - side] for side in (ROWS, COLUMNS))
 
 
 def _within_pieces(block: Block, pieces: np.ndarray) -> Block:
