@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
+import distributed  # noqa: F401 (imported within `config.set`, it would lose its settings)
 
 from skcomplete._dask.tasks import Runner, task
 
