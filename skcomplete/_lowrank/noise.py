@@ -5,6 +5,7 @@ residuals are Student-t. The degrees of freedom nu count as that many cells of o
 """
 
 import numpy as np
+from scipy.special import gammaln
 
 # A line with up to this multiple of the common variance is ordinary.
 TOLERATED = 3.0
@@ -20,6 +21,10 @@ NOISE_FLOOR = 1e-3
 MISFIT = 2.2
 # ...if that is also this many standard deviations beyond what chance gives so few cells.
 SIGNIFICANT = 4.0
+# The Student-t degrees of freedom of the lines' variances are the likeliest of these.
+T_DOFS = 2.0 ** np.arange(2, 7.5, 0.5)
+# A sample of about this many lines stands for all.
+MAX_LINES = 1000
 
 
 def free_variance(noise: float, signal: float) -> float:
@@ -36,6 +41,15 @@ def line_weights(
     """
     weights = (t_dof + counts) / (t_dof + energies)
     return np.minimum(TOLERATED * weights, 1) if point_estimates else weights
+
+
+def likeliest_t_dof(counts: np.ndarray, energies: np.ndarray) -> float:
+    """For squared residuals in units of the common variance."""
+    step = len(counts) // MAX_LINES + 1
+    counts, energies = counts[::step, None], energies[::step, None]
+    terms = gammaln((T_DOFS + counts) / 2) - gammaln(T_DOFS / 2) + T_DOFS / 2 * np.log(T_DOFS)
+    evidence = terms - (T_DOFS + counts) / 2 * np.log(T_DOFS + energies)
+    return float(T_DOFS[evidence.sum(axis=0).argmax()])
 
 
 def column_strengths(weights: np.ndarray) -> np.ndarray:

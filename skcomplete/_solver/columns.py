@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._lowrank.model import ColumnModel, Columns
-from .._lowrank.noise import excess, line_weights
+from .._lowrank.noise import excess, likeliest_t_dof, line_weights
 from .._lowrank.outliers import excess_logs
 from .._lowrank.regression import regressors
 from .._lowrank.units import MIN_RESIDUAL
@@ -19,10 +18,6 @@ from .steps.representative import quantile_by_cell
 from .structured.joint import pieces_and_draws
 from .trust import average_line, judge, usual_columns
 
-# The Student-t degrees of freedom of the lines' variances are the likeliest of these.
-T_DOFS = 2.0 ** np.arange(2, 7.5, 0.5)
-# A sample of about this many lines stands for all.
-MAX_LINES = 1000
 # Rows' offsets cannot harm a column much if their variance is under this share of its own.
 SLIGHT = 0.1
 
@@ -61,7 +56,7 @@ def column_model(
         count_terms=pattern.count_terms if pattern else np.array([0.0, 0.0, 0.0, 1.0]),
         column_moments=(design.T * shares * columns.weights) @ design,
         noise=noise,
-        row_t_dof=_t_dof(_residual_dof(fit, fit.rows), fit.rows.energies / noise),
+        row_t_dof=likeliest_t_dof(_residual_dof(fit, fit.rows), fit.rows.energies / noise),
         point_estimates=fit.point_estimates,
         center=fit.center,
         partial=settings.partial,
@@ -84,7 +79,7 @@ def _columns(
     lines, scaling, residual_dof = fit.columns, fit.scaling, _residual_dof(fit, fit.columns)
     weights, energies, seen = lines.weights.copy(), lines.energies / noise, scaling.counts > 0
     if not settings.plain_variance:
-        t_dof = _t_dof(residual_dof, energies)
+        t_dof = likeliest_t_dof(residual_dof, energies)
         # Filter's weights are cautious, and harsh on garbage. Beyond chance, the variances decide.
         logs = np.log(line_weights(residual_dof, energies, t_dof, False) / weights)
         weights *= np.exp(excess_logs(logs - 1, residual_dof, 1))
@@ -139,14 +134,6 @@ def _residual_dof(fit: Fit, side: Lines) -> np.ndarray:
     """Each line's cells, less those that it took and its share of what the other side took."""
     own = side.n_sound - side.effective_dof
     return np.maximum(own * fit.residual_dof_share * side.n_sound.sum() / max(own.sum(), 1), 0)
-
-
-def _t_dof(counts: np.ndarray, energies: np.ndarray) -> float:
-    step = len(counts) // MAX_LINES + 1
-    counts, energies = counts[::step, None], energies[::step, None]
-    terms = gammaln((T_DOFS + counts) / 2) - gammaln(T_DOFS / 2) + T_DOFS / 2 * np.log(T_DOFS)
-    evidence = terms - (T_DOFS + counts) / 2 * np.log(T_DOFS + energies)
-    return float(T_DOFS[evidence.sum(axis=0).argmax()])
 
 
 def _is_lifted(fit: Fit, usual: np.ndarray, noises: np.ndarray) -> np.ndarray:

@@ -34,7 +34,9 @@ def judge(
     support[np.argsort(-misfits, kind="stable")[n_allowed:]] = True
     signals = np.einsum("ij,ij->i", means[:, 1:] @ moments[1:, 1:], means[:, 1:])
     limits = np.maximum(2 * signals, max(limit, np.median(signals) / 2))
-    garbage = (misfits > limits) & (residual_dof >= OVERRUN_DOF)
+    # A line that is merely large misses by little beside its own offset.
+    levels = (means[:, 0] - np.median(means[:, 0])) ** 2 * moments[0, 0]
+    garbage = (misfits > np.maximum(limits, levels / SET_ASIDE)) & (residual_dof >= OVERRUN_DOF)
     return Verdict(support, float(garbage.mean() * (garbage.sum() >= n_allowed + OVERRUN_LINES)))
 
 

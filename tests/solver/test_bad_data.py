@@ -104,3 +104,12 @@ def test_a_tiny_table_of_rank_one_is_filled(gaps):
     X[gaps] = np.nan
     filled = RegularMatrixCompleter(1, center=False, random_state=0).fit_transform(X)
     np.testing.assert_allclose(filled, truth, rtol=0.05)
+
+
+@SEEDS
+def test_rows_that_are_merely_large_are_not_called_garbage(seed, recwarn):
+    rng = np.random.default_rng(seed)
+    X = rng.lognormal(0, 3, (400, 1)) * rng.normal(1, 0.02, (400, 18))
+    X[rng.random(X.shape) < 0.2] = np.nan
+    RegularMatrixCompleter(gap_model="low_rank", random_state=0).fit(X)
+    assert not [each for each in recwarn if "more than alpha" in str(each.message)]

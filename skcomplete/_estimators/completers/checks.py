@@ -96,7 +96,10 @@ def tenfold_misses(blocks: Blocks[RawBlock], predictor: Predictor) -> pd.Series:
     rows, is_positive = cells.cell_rows(), cells.values > 0
     by_column = pd.Series(cells.values[is_positive]).groupby(cells.indices[is_positive])
     low, middle, high = (by_column.quantile(share) for share in (0.1, 0.5, 0.9))
-    skewed = low.index[(high / FAR > low) & (high / SKEW > middle)]
+    has_deciles = by_column.size() >= 10
+    skewed = low.index[(high / FAR > low) & (high / SKEW > middle) & has_deciles]
+    if skewed.empty:
+        return pd.Series([], dtype=bool)
     whole = pd.Series(cells.values).groupby(cells.indices)
     has_logs = (whole.min() >= 0) & (whole.quantile(MAX_ZERO_SHARE) > 0)
     skewed = skewed.intersection(has_logs.index[has_logs])

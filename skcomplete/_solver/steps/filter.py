@@ -11,7 +11,7 @@ import numpy as np
 from ..._kernels.blocks import Blocks, add_sums
 from ..._kernels.residuals import log_sums
 from ..._kernels.threads import run
-from ..._lowrank.noise import line_weights
+from ..._lowrank.noise import likeliest_t_dof, line_weights
 from ..._lowrank.outliers import excess_logs
 from ..._lowrank.units import MIN_NOISE, TINY
 from ..data.blocks import Residual
@@ -25,8 +25,6 @@ MAX_WEIGHT = 2.0
 # Only this share of the lines, or `alpha`, can be far noisier than the typical one. Beyond it they
 # are the data, as in a table where the other columns are exact sums of each other.
 MINORITY = 0.3
-# A sound line's variance is read as if it had so many more cells of the usual noise.
-T_DOF = 16.0
 
 
 def filter_lines(
@@ -58,7 +56,7 @@ def filter_lines(
         over += np.clip(over - 1, 0, 2)
         own = np.exp(-over)
         if settings.has_floor and settings.alpha and not settings.plain_variance:
-            own = np.where(over < 1, _by_variance(side, over < 1), own)
+            own = np.minimum(_by_variance(side, over < 1), np.where(over > 0, own, np.inf))
         most = np.minimum(representative(found[at][1], settings.mu), MAX_WEIGHT)
         weights[at] = np.maximum(np.minimum(own, most), TINY)
     return weights, typical
@@ -67,8 +65,10 @@ def filter_lines(
 def _by_variance(side: Lines, is_sound: np.ndarray) -> np.ndarray:
     """Logarithms blur how sound lines differ. Once the noise is held, their squares can tell."""
     counts = np.maximum(side.n_sound - side.effective_dof, 0)
-    variance = max(side.energies @ is_sound / max(counts @ is_sound, 1), MIN_NOISE)
-    return line_weights(counts, side.energies / variance, T_DOF, False).clip(1 / np.e)
+    typical = max(quantile_by_cell(side.energies / np.maximum(counts, 1), counts), MIN_NOISE)
+    energies = side.energies / typical
+    t_dof = likeliest_t_dof(counts * is_sound, energies * is_sound)
+    return line_weights(counts, energies, t_dof, False).clip(1 / np.e)
 
 
 def _log_sums(
