@@ -6,6 +6,7 @@ import numpy as np
 
 from .._lowrank.model import Columns
 from .._lowrank.packing import pack
+from .fit import SET_ASIDE
 
 # Garbage has overrun `alpha` if so many such lines are left over, each with so many cells beyond
 # those it needs. A narrow table often has a few unrelated columns, and rows too short to judge.
