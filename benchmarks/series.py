@@ -12,7 +12,7 @@ from scipy.stats import gmean
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
-from skcomplete import SeriesImputer
+from skcomplete import RegularMatrixCompleter, SeriesImputer
 
 from .report import in_new_process, peak_gigabytes, print_table, timed
 
@@ -125,6 +125,7 @@ def real_series(folder: Path) -> None:
     rows = ([name, *(f"{x:.2f}" for x in own)] for name, own in summary.items())
     print_table("Series: all inputs", ["", *METHODS], rows)
     beijing(folder)
+    placebos()
 
 
 def beijing(folder: Path) -> None:
@@ -140,6 +141,28 @@ def beijing(folder: Path) -> None:
         for name, fill in fills.items()
     )
     print_table("Beijing air quality", ["", "mean absolute error"], rows)
+
+
+def placebos(n_trials: int = 40) -> None:
+    """No state is treated, so an interval that leaves out 0 has found a false effect."""
+    sales = data("Ecdat", "Cigar").pivot(index="state", columns="year", values="sales").to_numpy()
+    completer = RegularMatrixCompleter(gap_model="low_rank", random_state=0)
+    later, n_false = np.zeros(sales.shape, bool), np.zeros(2, int)
+    later[:8, -10:] = True
+
+    def effect(panel: np.ndarray) -> float:
+        hidden = later[: len(panel)]
+        return (panel - completer.fit_transform(np.where(hidden, np.nan, panel)))[hidden].mean()
+
+    for rng in map(np.random.default_rng, range(n_trials)):
+        found = effect(panel := rng.permutation(sales))
+        draws = completer.sample(np.where(later, np.nan, panel), 200, random_state=0)
+        low, high = np.quantile((panel - draws)[:, later].mean(axis=1), [0.025, 0.975])
+        # One placebo that is as large settles it, so most of the 19 need no fit.
+        is_largest = all(abs(effect(rng.permutation(panel[8:]))) < abs(found) for _ in range(19))
+        n_false += [not low < 0 < high, is_largest]
+    title = f"False effects in {n_trials} trials, at 95%"
+    print_table(title, ["sample", "placebo units"], [list(n_false)])
 
 
 def _long(n_steps: int) -> list[str]:

@@ -13,6 +13,7 @@ from .tables import gaps_of
 
 DAYS = pd.date_range("2024", periods=200)
 WALKS = np.random.default_rng(0).normal(size=(200, 3)).cumsum(axis=0)
+QUICK = {"gap_model": "low_rank", "max_iter": 20, "random_state": 0}
 
 
 def advice(estimator, X):
@@ -28,9 +29,9 @@ def table(values, kind, index=DAYS):
 @pytest.mark.parametrize(
     "estimator",
     [
-        RegularMatrixCompleter(random_state=0),
-        PartialMatrixCompleter(random_state=0),
-        TableImputer(RegularMatrixCompleter(random_state=0)),
+        pytest.param(RegularMatrixCompleter(random_state=0), marks=pytest.mark.slow),
+        PartialMatrixCompleter(max_iter=20, random_state=0),
+        TableImputer(RegularMatrixCompleter(**QUICK)),
     ],
     ids=["regular", "partial", "table"],
 )
@@ -41,14 +42,14 @@ def test_a_time_index_in_any_order_brings_advice_where_interpolation_wins(estima
 
 def test_the_advice_depends_on_the_shape_of_the_gaps():
     linked = WALKS[:, :1] * np.arange(1, 9) + np.random.default_rng(1).normal(0, 0.1, (200, 8))
-    completer = RegularMatrixCompleter(gap_model="low_rank", random_state=0)
+    completer = RegularMatrixCompleter(**QUICK)
     assert advice(completer, table(linked, "steps", DAYS.to_period()))
     assert not advice(completer, table(linked, "cells"))
     assert not advice(completer, pd.DataFrame(linked, DAYS))
 
 
 def test_there_is_no_advice_without_an_order_in_time():
-    completer = RegularMatrixCompleter(gap_model="low_rank", random_state=0)
+    completer = RegularMatrixCompleter(**QUICK)
     assert not advice(completer, table(np.random.default_rng(0).permutation(WALKS), "cells"))
     assert not advice(completer, table(WALKS, "cells", None))
     assert not advice(completer, table(WALKS, "cells", DAYS[:100].repeat(2)))
@@ -56,7 +57,7 @@ def test_there_is_no_advice_without_an_order_in_time():
 
 
 def test_gaps_that_a_completer_leaves_open_are_not_held_against_it():
-    completer = PartialMatrixCompleter(untrusted="nan", random_state=0)
+    completer = PartialMatrixCompleter(untrusted="nan", max_iter=20, random_state=0)
     assert not advice(completer, X := table(WALKS, "steps"))
     assert completer.transform(X).isna().equals(X.isna())
 

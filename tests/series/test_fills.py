@@ -22,9 +22,9 @@ def fit(X):
 )
 def case(request):
     """A model of the first half of a table; the second half with gaps, and without."""
-    truth = sensors(4200, 4)
+    truth = sensors(3200, 4)
     X = np.where(gaps_of(request.param, truth.shape), np.nan, truth)
-    return fit(X[:2100]), X[2100:], truth[2100:]
+    return fit(X[:1200]), X[1200:], truth[1200:]
 
 
 def test_a_new_stretch_is_filled_as_well_as_the_model_says(case):
@@ -74,7 +74,7 @@ def test_draws_agree_with_the_std_and_move_together_within_an_outage(case):
 
 
 def test_one_series_keeps_its_cycle_through_an_outage_and_at_both_ends():
-    truth = 10 + np.sin(np.arange(600)[:, None] * np.pi / 12)
+    truth = 10 + np.sin(np.arange(400)[:, None] * np.pi / 12)
     truth += np.random.default_rng(0).normal(0, 0.1, truth.shape)
     X = truth.copy()
     X[:12] = X[300:348] = X[-12:] = np.nan
@@ -105,15 +105,28 @@ def test_an_exact_low_rank_table_in_no_order_is_left_to_a_completer():
         assert error(pickle.loads(stored).transform(X), truth, gaps) < theirs + 0.01
 
 
-def test_a_meter_that_outruns_the_models_precision_is_left_to_interpolation():
-    truth = np.random.default_rng(0).normal(1e6, 1, (2100, 1)).cumsum(axis=0)
+def test_a_meter_is_left_to_interpolation_but_not_past_its_last_reading():
+    truth = np.random.default_rng(0).normal(1e6, 1, (300, 1)).cumsum(axis=0) - 1e7
     X = truth.copy()
-    X[gaps := slice(3, -3, 7)] = np.nan
-    assert error(fit(X).transform(X), truth, gaps) < 1.05 * error(interpolated(X), truth, gaps)
+    X[gaps := slice(3, -10, 7)] = X[-2:] = np.nan
+    filled, std = fit(X).predict(X, return_std=True)
+    assert error(filled, truth, gaps) < 1.05 * error(interpolated(X), truth, gaps)
+    assert (np.abs(filled - truth) < 3 * std)[-2:].all()
+
+
+@pytest.mark.slow
+def test_square_roots_neither_bias_small_counts_nor_break_a_total():
+    rates, gaps = np.exp(sensors(600, 4) / 2 - 1), gaps_of("cells", (600, 4))
+    counts = np.random.default_rng(0).poisson(rates)
+    X = np.where(gaps, np.nan, counts)
+    assert_allclose(fit(X).transform(X)[gaps].mean(), rates[gaps].mean(), rtol=0.15)
+    rates[:, 3], gaps = rates[:, :3].sum(axis=1), gaps & (gaps.sum(axis=1) == 1)[:, None]
+    X = np.where(gaps, np.nan, rates)
+    assert error(fit(X).transform(X), rates, gaps) < 0.1 * error(interpolated(X), rates, gaps)
 
 
 def test_spikes_stay_but_do_not_reach_the_gaps():
-    truth = sensors(600, 4)
+    truth = sensors(200, 3)
     X = np.where(gaps := gaps_of("cells", truth.shape), np.nan, truth)
     spiky = X + 500 * (np.random.default_rng(1).random(X.shape) < 0.01)
     filled = fit(spiky).transform(spiky)

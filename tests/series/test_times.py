@@ -27,6 +27,8 @@ GRIDS = {
     "weeks": pd.period_range("2020-01-06", periods=N, freq="W"),
     "dates": pd.Index([datetime.date(2024, 2, 1) + datetime.timedelta(n) for n in range(N)]),
     "durations": pd.to_timedelta(np.arange(N) * 3906250),
+    "durations as objects": (HOURS - HOURS[0]).astype(object),
+    "periods as objects": pd.period_range("2000-01", periods=N, freq="M").astype(object),
 }
 
 

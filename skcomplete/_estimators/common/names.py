@@ -5,17 +5,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import OneToOneFeatureMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..._inputs.frames import LABELS_SHOWN
+from ..._inputs.frames import LABELS_SHOWN, match_columns
 from ..._inputs.warn import warn
+from ..._inputs.wide import Table
 from .storage import StoredEstimator
 
 Fit = TypeVar("Fit", bound=Any)
 
 
-class WideEstimator(StoredEstimator[Fit]):
+class WideEstimator(TransformerMixin, StoredEstimator[Fit]):
     """An estimator whose record has the `labels` of the columns, or None for those of an array."""
 
     @cached_property
@@ -51,6 +53,12 @@ class WideEstimator(StoredEstimator[Fit]):
     def __sklearn_is_fitted__(self) -> bool:
         return "_learned" in vars(self)
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
     def _names_out(self, names: np.ndarray) -> np.ndarray:
         return names
 
@@ -58,16 +66,26 @@ class WideEstimator(StoredEstimator[Fit]):
         return self._learned
 
 
-def require_size(shape: tuple[int, int]) -> None:
-    """Refuse a table without rows or without columns."""
+def require_size(shape: tuple[int, int], n_cells: int | None = None) -> None:
+    """Refuse a table without rows or without columns, or without cells if those are counted."""
     for side, name in zip(shape, ("sample", "feature"), strict=True):
         if side == 0:
             raise ValueError(f"X has 0 {name}(s) (shape={shape}) while a minimum of 1 is required.")
+    if n_cells == 0:
+        raise ValueError("X has no observed cells: every value is missing.")
 
 
 def require_width(estimator: Any, n_columns: int) -> None:
     """Check columns that can only be matched to those of `fit` by position."""
     validate_data(estimator, np.empty((0, n_columns)), reset=False, skip_check_array=True)
+
+
+def as_fitted(estimator: Any, table: Table, labels: pd.Index | None) -> Table:
+    """Put the columns in the order of the fitted `labels`, or else check their number."""
+    if table.columns is not None and labels is not None:
+        return Table(match_columns(table.cells, table.columns, labels), table.index, labels)
+    require_width(estimator, table.cells.n_columns)
+    return table
 
 
 def warn_of_empty_columns(counts: np.ndarray, labels: pd.Index | None) -> None:

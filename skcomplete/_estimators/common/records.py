@@ -16,7 +16,7 @@ from ..._models.groups import GroupEffects
 from ..._models.ranking.blend import Blend
 from ..._models.ranking.choices import Choices
 from ..._models.refinement import Refinement
-from ..._models.series.blend import SeriesBlend
+from ..._models.series.model import SeriesModel
 from ..._models.trees.forest import Correction, Forest
 
 
@@ -170,9 +170,7 @@ class TableFit:
 
 @dataclass(frozen=True)
 class SeriesFit:
-    blend: SeriesBlend
-    held_out_error: float
-    baseline_error: float
+    model: SeriesModel
     labels: pd.Index | None  # of the columns, any time column among them
     time_column: str | None
     step: tuple[int, str] | None  # between the rows' times

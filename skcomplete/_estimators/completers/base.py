@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.base import TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,7 +15,7 @@ from ..._inputs.lazy import is_dask
 from ..._inputs.positions import read_positions
 from ..._inputs.wide import Table, count_zeros, read_table, warn_if_zeros_mean_missing
 from ..common.containers import like_input
-from ..common.names import require_width
+from ..common.names import as_fitted
 from ..common.parameters import check_parameter, check_parameters, draw_seed
 from ..common.records import Axes
 from . import results
@@ -37,7 +35,7 @@ def _has_scores(completer: "BaseCompleter") -> bool:
     return True
 
 
-class BaseCompleter(TransformerMixin, FittableCompleter):
+class BaseCompleter(FittableCompleter):
     """Turns the rows of any table into estimates, each row on its own."""
 
     def transform(self, X: Any) -> Any:
@@ -175,13 +173,6 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
     def _names_out(self, names: np.ndarray) -> np.ndarray:
         return names if self.output == "completed" else np.array(self._score_names, object)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
     def _check_ready(self) -> None:
         check_is_fitted(self)
         check_parameters(self, READ_AFTER_FIT)
@@ -203,15 +194,11 @@ class BaseCompleter(TransformerMixin, FittableCompleter):
         if is_dask(X):
             raise TypeError("This method takes rows in memory, such as X[:10_000].compute().")
         table = read_table(X)
-        cells, labels = table.cells, self._learned.labels
+        cells = table.cells
         if self._learned.zero_share < ORDINARY_ZERO_SHARE and not sparse.issparse(X):
             shape = (cells.n_rows, cells.n_columns)
             warn_if_zeros_mean_missing(shape, cells.size, count_zeros(table))
-        if table.columns is not None and labels is not None:
-            cells = match_columns(cells, table.columns, labels)
-            return Table(cells, table.index, labels)
-        require_width(self, cells.n_columns)
-        return table
+        return as_fitted(self, table, self._learned.labels)
 
     def _read_lazy(self, X: Any) -> Any:
         """Chunk X by rows. Raise now, not on a worker, what the model and the shape alone show."""

@@ -75,7 +75,7 @@ class FittableCompleter(WideEstimator[CompleterFit]):
         check_saved_table(table)
         cells = table.cells
         shape = (cells.n_rows, cells.n_columns)
-        _require_observations(shape, cells.size)
+        require_size(shape, cells.size)
         if not sparse.issparse(X):
             warn_if_zeros_mean_missing(shape, cells.size, count_zeros(table))
         self._fit_table(LocalBlocks.from_cells(cells), table.columns, local=True)
@@ -203,7 +203,7 @@ def fit_blocks(
     will come again with their cells. So they keep no covariances, its model is refined, and all but
     its `unbounded` columns may get bounds.
     """
-    _require_observations(blocks.shape, blocks.size)
+    require_size(blocks.shape, blocks.size)
     require_room = partial(require_room_to_fit, blocks.shape, blocks.size, local=local)
     require_room()
     gap_model = getattr(completer, "gap_model", "low_rank")
@@ -257,9 +257,3 @@ def replace_fit(completer: FittableCompleter, fit: CompleterFit) -> None:
 def predictor_of(completer: FittableCompleter) -> Predictor:
     """Return the estimates of a fitted completer, under its parameters as they are now."""
     return completer._predictor()
-
-
-def _require_observations(shape: tuple[int, int], n_cells: int) -> None:
-    require_size(shape)
-    if n_cells == 0:
-        raise ValueError("X has no observed cells: every value is missing.")

@@ -1,93 +1,63 @@
-"""Try every candidate on hidden cells, learn their weights and the std's scale, and fit on all."""
+"""Fit the model, and learn on hidden cells how to weigh its fills and scale its std."""
 
 import warnings
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize, stats
 
 from ..._kernels.blas import serial_blas
-from ..._models.series.blend import OWN, SeriesBlend
-from ..._models.series.gaps import MIN_HIDDEN, N_KINDS, hide, kinds, rms, spread, stretch
-from ..._models.series.process import N_LATER_ROUNDS, N_ROUNDS, Process, fit_process
+from ..._models.series import Settings
+from ..._models.series.gaps import MIN_HIDDEN, N_KINDS, hide, kinds, rms, spread, without_spikes
+from ..._models.series.model import N_ROUNDS, SeriesModel, fit_model
 from ..common.progress import step_bar
 from ..completers import RegularMatrixCompleter
 
-# A small table is checked several times over, up to so many cells in all.
-REPEATED_CELLS, MAX_FOLDS = 2**15, 5
-# A completer must bring the error below this share of what it is without.
-CLEARLY_BETTER = 0.9
-# A completer that is going to win has done so by then.
-MAX_SWEEPS = 100
-# The intervals that the std is scaled for. The scale is a mean, so few draws will do for it.
-LEVEL, N_CHECK_DRAWS = 0.9, 6
+# The check sees about so many cells: a stretch of a long table, or a small one several times over.
+MAX_CELLS, MIN_STEPS, MIN_CELLS, MAX_FOLDS = 2**18, 500, 2**15, 3
+# The std's scale is a mean, so few draws will do. It is half believed from so many runs of gaps.
+N_DRAWS, PRIOR_RUNS = 6, 50
+# The weights to choose from: the model and interpolation in quarters, or the completer alone.
+BLENDS = np.array([*([1 - share, share, 0] for share in np.linspace(0, 1, 5)), [0, 0, 1]])
 
 
-def fit_blend(
-    X: np.ndarray, gaps: np.ndarray, seed: int, verbose: bool
-) -> tuple[SeriesBlend, float, float]:
-    """Return the model, its error on cells shaped like `gaps`, and that of interpolation."""
-    rng, non_negative = np.random.default_rng(seed), ~(np.fmin.reduce(X, axis=1) < 0)
-    options = [False, True] if non_negative.all() else [False]
-    n_folds = int(np.clip(REPEATED_CELLS // X.size, 1, MAX_FOLDS))
-    part, gaps = X[:, (steps := stretch(X, gaps))], gaps[:, steps]
-    trains = [np.where(hide(part, gaps, rng), np.nan, part) for _ in range(n_folds)]
-    unit = np.where((unit := spread(part)) > 0, unit, 1)
-
-    def loss(fits: list[tuple[Process, np.ndarray]]) -> float:
-        return sum(np.nansum(((fit.fill(train) - part) / unit) ** 2) for fit, train in fits)
-
-    def trial(fit: Process, train: np.ndarray) -> np.ndarray:
-        """Each hidden cell's kind, share of a run and unit; in that, the std and each error."""
-        blend = SeriesBlend(fit, non_negative, _completer(train, seed))
-        at = np.isnan(train) & ~np.isnan(part) & fit.modelled[:, None]
-        std = blend.std(train, (fills := blend.candidates(train))[0], N_CHECK_DRAWS)
-        found = [std[at], *((fill - part)[at] for fill in fills)] / (units := (unit * at)[at])
-        runs = (starts := at & ~np.roll(at, 1, axis=1)) / starts.sum(axis=0).clip(1)
-        return np.vstack([kinds(np.isnan(train))[at], runs[at], units, found])
-
-    n_rounds = n_folds * len(options) * N_ROUNDS + N_LATER_ROUNDS
-    with serial_blas(), step_bar(verbose, n_rounds, "Fitting") as on_round:
-        fits = [[(fit_process(own, on, rng, on_round), own) for own in trains] for on in options]
-        best = min(fits, key=loss)
-        found = np.hstack([trial(*fit) for fit in best])
-        process = fit_process(X, best[0][0], rng, on_round)
+@serial_blas()
+def fit_checked(X: np.ndarray, gaps: np.ndarray, seed: int, verbose: int) -> SeriesModel:
+    """Return the model, with its errors on cells that were hidden in the shapes of `gaps`."""
+    X, n_folds = without_spikes(X, Settings()), max(1, min(MIN_CELLS // X.size, MAX_FOLDS))
+    options, folds = {False, not (X < 0).any(axis=1).all()}, range(seed, seed + n_folds)
+    with step_bar(verbose > 0, (len(options) * n_folds + 1) * N_ROUNDS, "Fitting") as on_round:
+        tried = {on: np.hstack([_trial(X, gaps, on, k, on_round) for k in folds]) for on in options}
+        roots, found = min(tried.items(), key=lambda trial: rms(trial[1][4]))
+        model = fit_model(X, roots, np.random.default_rng(seed), on_round)
     (kind, runs, units, std), errors = found[:4], found[4:]
-    if not len(kind):
-        return SeriesBlend(process, non_negative), np.nan, np.nan
-    judged = {k: kind == k for k in range(N_KINDS) if np.sum(kind == k) >= MIN_HIDDEN}
-    weights = np.tile(OWN, (N_KINDS, 1))
-    for k, own in judged.items():
-        weights[k] = _weights(errors[:, own])
-        # A completer ignores the length of a gap, so its weight holds for those that were not seen.
-        unseen = [other for other in range(N_KINDS) if other // 3 == k // 3 and other not in judged]
-        weights[unseen] = 1 - weights[k, 2], 0, weights[k, 2]
-    blended, cells = weights @ errors, [judged.get(k, ...) for k in range(N_KINDS)]
-    widths = [_width(blended[k, own], std[own], runs[own].sum()) for k, own in enumerate(cells)]
+    weights, widths, blended = model.weights.copy(), model.widths.copy(), errors[0].copy()
+    for k in range(N_KINDS):
+        if np.sum(at := kind == k) >= MIN_HIDDEN and (own := rms(errors[0, at])):
+            weights[k] = min(BLENDS, key=lambda blend: rms(blend @ errors[:, at]))
+            blended[at], n_runs = weights[k] @ errors[:, at], runs[at].sum()
+            scale = (own / rms(std[at])) ** (n_runs / (n_runs + PRIOR_RUNS))
+            widths[k] *= scale * rms(blended[at]) / own
     completer = _completer(X, seed) if weights[:, 2].any() else None
-    blend = SeriesBlend(process, non_negative, completer, weights, np.array(widths))
-    return blend, rms(kind.astype(int).choose(blended) * units), rms(errors[1] * units)
+    model = model._replace(completer=completer, weights=weights, widths=widths)
+    return model._replace(error=rms(blended * units), baseline_error=rms(errors[1] * units))
+
+
+def _trial(X: np.ndarray, gaps: np.ndarray, roots: bool, seed: int, on_round: Any) -> np.ndarray:
+    """Each hidden cell's kind, share of a run and unit; in that, the std and each fill's error."""
+    edges = np.cumsum((gaps ^ np.roll(gaps, 1, 1)).sum(axis=0) + (~np.isnan(X)).sum(0) / X.size)
+    length, middle = max(MAX_CELLS // len(X), MIN_STEPS), np.searchsorted(edges, edges[-1] / 2)
+    start = max(0, min(middle - length // 2, len(edges) - length))
+    X, gaps = X[:, start : start + length], gaps[:, start : start + length]
+    train = np.where(at := hide(X, gaps, rng := np.random.default_rng(seed)), np.nan, X)
+    model = fit_model(train, roots, rng, on_round)._replace(completer=_completer(train, seed))
+    std = model.std(train, (fills := model.candidates(train))[0], N_DRAWS)
+    units = (spread(X) * at)[at := at & model.modelled[:, None]]
+    found = [std[at], *((fill - X)[at] for fill in fills)] / units
+    runs = (starts := at & ~np.roll(at, 1, axis=1)) / starts.sum(axis=0).clip(1)
+    return np.vstack([kinds(np.isnan(train), model.settings)[at], runs[at], units, found])
 
 
 def _completer(X: np.ndarray, seed: int) -> Any:
-    completer = RegularMatrixCompleter(gap_model="low_rank", value_range=None, max_iter=MAX_SWEEPS)
+    completer = RegularMatrixCompleter(gap_model="low_rank", value_range=None, max_iter=100)
     with warnings.catch_warnings(action="ignore"):  # The hidden cells judge it.
         return completer.set_params(random_state=seed).fit(X.T)
-
-
-def _weights(errors: np.ndarray) -> np.ndarray:
-    """Stacking: the weights, none negative and with a sum of 1, that leave the least error."""
-    system = np.vstack([errors.T / (linalg.norm(errors) or 1), np.ones(len(errors))])
-    target = np.append(np.zeros(errors.shape[1]), 1)
-    (two, without), (three, left) = (optimize.nnls(own, target) for own in (system[:, :2], system))
-    weights = three if left < CLEARLY_BETTER * without else np.append(two, 0)
-    return weights / weights.sum()
-
-
-def _width(errors: np.ndarray, std: np.ndarray, n_runs: float) -> float:
-    """Meet halfway between the scales that suit intervals and variances, which heavy tails part.
-
-    The errors of a run go together, so add the standard error of a scale from so few runs.
-    """
-    covering = np.quantile(np.abs(errors) / std, LEVEL) / stats.t.interval(LEVEL, N_CHECK_DRAWS)[1]
-    return float(np.sqrt(covering * rms(errors) / rms(std)) * (1 + (2 * max(n_runs, 1)) ** -0.5))

@@ -1,51 +1,61 @@
 """The transformer for tables whose rows are time steps."""
 
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._inputs.containers import as_frame, as_pandas, is_polars
-from ..._inputs.frames import match_columns
-from ..._inputs.steps import Step, as_times, read_steps
-from ..._inputs.wide import Table, read_table
+from ..._inputs.containers import as_frame, as_series, is_polars
+from ..._inputs.steps import TIMES, read_steps
+from ..._inputs.wide import read_table
 from ..._models.series.gaps import hide, rms, without_spikes
+from ..._models.series.model import SeriesModel
 from ..common.containers import like_input
 from ..common.limits import allocate
-from ..common.names import WideEstimator, require_size, require_width, warn_of_empty_columns
+from ..common.names import WideEstimator, as_fitted, require_size, warn_of_empty_columns
 from ..common.parameters import check_parameter, check_parameters, draw_seed
 from ..common.records import SeriesFit
 from ..common.storage import SERIES, public
-from .fitting import fit_blend
+from .fitting import fit_checked
 
 
-class _Stretch(NamedTuple):
-    table: Table  # without the time column
-    labels: pd.Index | None  # with it
-    times: Any  # that column
-    steps: np.ndarray  # of each row
-    step: Step | None
-    values: np.ndarray  # series by steps
-    gaps: np.ndarray  # those in the caller's rows
+class _Stretch:
+    """X on its grid of steps, with the columns and the step of a `fit` if there is one."""
 
-    def written(self, values: np.ndarray, keeps_observed: bool = True) -> Any:
+    def __init__(self, X: Any, imputer: "SeriesImputer", fit: SeriesFit | None) -> None:
+        X, self.times = X.to_frame() if hasattr(type(X), "to_frame") else as_frame(X), None
+        labels: Any = pd.Index(X.columns) if is_polars(X) or isinstance(X, pd.DataFrame) else None
+        name, self.step = (fit.time_column, fit.step) if fit else (imputer.time_column, None)
+        if name is not None:
+            if labels is None or name not in labels:
+                raise ValueError(f"time_column={name!r} is not a column of X.")
+            self.times, X = X[name], X.drop(name) if is_polars(X) else X.drop(columns=name)
+        table, self.labels = read_table(X), (labels := fit.labels if fit else labels)
+        require_size((table.cells.n_rows, table.cells.n_columns), None if fit else table.cells.size)
+        if fit:
+            table = as_fitted(imputer, table, labels if name is None else labels.drop(name))
+        self.table, cells, self.steps = table, table.cells, np.arange(table.cells.n_rows)
+        index = table.index if name is None else pd.Index(as_series(self.times))
+        if index is not None and (name is not None or index.inferred_type in TIMES):
+            self.steps, self.step = read_steps(index, self.step, cells.n_columns)
+        self.values = np.full((cells.n_columns, self.steps.max() + 1), np.nan)
+        self.values[cells.indices, self.steps[cells.cell_rows()]] = cells.values
+        self.gaps = np.isnan(self.values) & (np.bincount(self.steps) > 0)  # in the caller's rows
+
+    def written(self, values: np.ndarray, observed: np.ndarray | int) -> Any:
         """Return the caller's rows, in the caller's container."""
-        values = np.where(self.gaps, values, self.values if keeps_observed else 0)
-        result = like_input(values.T[self.steps].astype(self.table.cells.values.dtype), self.table)
+        values = np.where(self.gaps, values, observed).T[self.steps]
+        result = like_input(values.astype(self.table.cells.values.dtype), self.table)
         if self.times is None or self.labels is None:
             return result
-        at = self.labels.get_loc(self.times.name)
-        if is_polars(result):
-            return result.insert_column(at, self.times)
-        result.insert(at, self.times.name, self.times.array)
-        return result
+        whole = nw.from_native(result).with_columns(nw.from_native(self.times, series_only=True))
+        return whole.to_native()[list(self.labels)]
 
 
 @public
-class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
+class SeriesImputer(WideEstimator[SeriesFit]):
     """Fill a table whose rows are equally spaced time steps, and whose columns are series.
 
     It learns trends, cycles and how the series move together. A fill uses later rows as well as
@@ -88,7 +98,6 @@ class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
     _fitted_attributes: ClassVar = frozenset(
         {"_learned", "held_out_error_", "baseline_error_", "n_features_in_"}
     )
-    _learned: SeriesFit
 
     def __init__(
         self, *, time_column: str | None = None, random_state: Any = None, verbose: int = 0
@@ -108,14 +117,10 @@ class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
             Ignored.
         """
         check_parameters(self)
-        given = self._read(X, None)
-        if given.table.cells.size == 0:
-            raise ValueError("X has no observed cells: every value is missing.")
+        given = _Stretch(X, self, None)
         warn_of_empty_columns(given.table.cells.column_counts(), given.table.columns)
-        values, seed = without_spikes(given.values), draw_seed(self.random_state)
-        found = fit_blend(values, given.gaps, seed, bool(self.verbose))
-        labels = None if given.labels is None else given.labels.copy(deep=True)
-        self._adopt(SeriesFit(*found, labels, self.time_column, given.step))
+        model = fit_checked(given.values, given.gaps, draw_seed(self.random_state), self.verbose)
+        self._adopt(SeriesFit(model, given.labels, self.time_column, given.step))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -138,10 +143,11 @@ class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
         return_std : bool, default=False
             Also return a table of standard deviations, which are 0 at observed cells.
         """
-        given, values, filled = self._filled(X)
-        if not return_std:
-            return given.written(filled)
-        return given.written(filled), given.written(self._learned.blend.std(values, filled), False)
+        given, model = self._read(X)
+        filled = model.fill(values := without_spikes(given.values, model.settings))
+        std = model.std(values, filled, model.settings.n_draws) if return_std else None
+        result = given.written(filled, given.values)
+        return result if std is None else (result, given.written(std, 0))
 
     def sample(self, X: Any, n_draws: int, random_state: Any = None) -> Any:
         """Draw completed tables: a list of DataFrames, or a stack of arrays.
@@ -156,11 +162,11 @@ class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
             Makes the draws repeatable.
         """
         check_parameter("n_draws", n_draws)
-        given, values, filled = self._filled(X)
-        blend, rng = self._learned.blend, np.random.default_rng(draw_seed(random_state))
-        allocate((n_draws, *filled.shape), filled.dtype, "Ask for fewer draws at a time.")
-        errors = blend.errors(values, filled, n_draws, rng)
-        tables = [given.written(blend.clipped(filled + each, values)) for each in errors]
+        given, model = self._read(X)
+        allocate((n_draws, *given.values.shape), given.values.dtype, "Ask for fewer draws.")
+        filled = model.fill(values := without_spikes(given.values, model.settings))
+        errors = model.errors(values, filled, n_draws, draw_seed(random_state))
+        tables = [given.written(model.clipped(filled + e, values), given.values) for e in errors]
         return np.stack(tables) if given.table.columns is None else tables
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -173,54 +179,20 @@ class SeriesImputer(TransformerMixin, WideEstimator[SeriesFit]):
         y : None
             Ignored.
         """
-        check_is_fitted(self)
-        given = self._read(X, self._learned)
+        given, model = self._read(X)
         if not (hidden := hide(given.values, given.gaps, np.random.default_rng(0))).any():
             raise ValueError("X has too few observed cells to score on.")
-        filled = self._learned.blend.fill(without_spikes(np.where(hidden, np.nan, given.values)))
+        filled = model.fill(without_spikes(np.where(hidden, np.nan, given.values), model.settings))
         return -rms((filled - given.values)[hidden])
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
     def _adopt(self, fit: SeriesFit) -> None:
         self.__dict__.update(
             _learned=fit,
-            held_out_error_=fit.held_out_error,
-            baseline_error_=fit.baseline_error,
-            n_features_in_=len(fit.blend.non_negative) + (fit.time_column is not None),
+            held_out_error_=fit.model.error,
+            baseline_error_=fit.model.baseline_error,
+            n_features_in_=len(fit.model.modelled) + (fit.time_column is not None),
         )
 
-    def _filled(self, X: Any) -> tuple[_Stretch, np.ndarray, np.ndarray]:
+    def _read(self, X: Any) -> tuple[_Stretch, SeriesModel]:
         check_is_fitted(self)
-        given = self._read(X, self._learned)
-        return given, (values := without_spikes(given.values)), self._learned.blend.fill(values)
-
-    def _read(self, X: Any, fit: SeriesFit | None) -> _Stretch:
-        X, times = X.to_frame() if isinstance(X, pd.Series) else as_frame(X), None
-        name, step = (fit.time_column, fit.step) if fit else (self.time_column, None)
-        labels = pd.Index(X.columns) if is_polars(X) or isinstance(X, pd.DataFrame) else None
-        if name is not None:
-            if labels is None or name not in labels:
-                raise ValueError(f"time_column={name!r} is not a column of X.")
-            times, X = X[name], X.drop(name) if is_polars(X) else X.drop(columns=name)
-        table = read_table(X)
-        require_size((table.cells.n_rows, table.cells.n_columns))
-        if fit and fit.labels is not None and table.columns is not None:
-            labels, columns = fit.labels, fit.labels if name is None else fit.labels.drop(name)
-            table = Table(match_columns(table.cells, table.columns, columns), table.index, columns)
-        elif fit:
-            require_width(self, table.cells.n_columns)
-        cells, steps = table.cells, np.arange(table.cells.n_rows)
-        index = (
-            as_times(table.index) if times is None else pd.Index(as_pandas(times.to_frame())[name])
-        )
-        if index is not None:
-            steps, step = read_steps(index, step, cells.n_columns)
-        values = np.full((cells.n_columns, steps.max() + 1), np.nan)
-        values[cells.indices, steps[cells.cell_rows()]] = cells.values
-        gaps = np.isnan(values) & (np.bincount(steps) > 0)
-        return _Stretch(table, labels, times, steps, step, values, gaps)
+        return _Stretch(X, self, self._learned), self._learned.model

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 from sklearn import get_config
-from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -38,7 +37,7 @@ MAX_INDICATED = 10
 
 
 @public
-class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
+class TableImputer(BuiltOnCompleter, WideEstimator[TableFit]):
     """Fill the gaps of a DataFrame of numbers, booleans, categories and text.
 
     Numbers get their estimate, rounded in a column of whole numbers, and levels get the likeliest
@@ -264,8 +263,7 @@ class TableImputer(TransformerMixin, BuiltOnCompleter, WideEstimator[TableFit]):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.sparse = False
         return tags
 
     def _adopt(self, fit: TableFit) -> None:
