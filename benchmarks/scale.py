@@ -39,16 +39,8 @@ def vector_pass(X, left, right):
     cells, zeros = Cells(X.indptr, X.indices, X.data, X.shape[1]), np.zeros((len(left), 1))
     columns = Design.of(np.hstack([zeros, right]), None, np.ones(len(right)), center=False)
     rows = padded(np.hstack([zeros, left, zeros, zeros]), np.float64)
-    given = (
-        cells.indptr,
-        cells.indices,
-        cells.values,
-        NO_WEIGHTS,
-        columns.matrix,
-        columns.size,
-        rows,
-    )
-    return partial(cell_residuals, *given, NO_WEIGHTS, np.empty(len(left)))
+    given = cells.for_kernels(NO_WEIGHTS), (columns.matrix, rows), columns.size
+    return partial(cell_residuals, *given, (NO_WEIGHTS, np.empty(len(left))))
 
 
 def _passes(n: int, rank: int, condition: float) -> list:

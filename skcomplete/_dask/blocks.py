@@ -43,11 +43,6 @@ class DaskBlocks(Blocks[Kind]):
         blocks: DaskBlocks = DaskBlocks(self.runner, started[: len(kept)], self.shape, self.size)
         return blocks, _add(*self.runner.compute(started[len(kept) :])).value
 
-    def collect(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> list[Result]:
-        """Bring each block's result to the client, in row order."""
-        results = self.runner.compute(self._call("collect", function, args))
-        return [result for held in results for result in held.value]
-
     def _call(self, method: str, function: Callable, args: tuple) -> list[Delayed]:
         # With few workers and a partition each, passing the call on would only add a round trip.
         direct = len(self.partitions) <= min(self.runner.n_workers, FAN_IN)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -28,6 +29,16 @@ class Table:
 
     def name_column(self, position: int) -> str:
         return f"X, column {show(position if self.columns is None else self.columns[position])}"
+
+    def like(self, values: np.ndarray, columns: Any = None) -> Any:
+        """Return `values` as an array, or as the kind of DataFrame that this was read from."""
+        if self.columns is None:
+            return values
+        columns = self.columns if columns is None else columns
+        if self.index is None:
+            return nw.from_numpy(values, list(columns), backend="polars").to_native()
+        # Views, so that renaming an axis of the result reaches neither X nor the model.
+        return pd.DataFrame(values, index=self.index.view(), columns=columns.view(), copy=False)
 
 
 def read_table(X: Any, first_row: int = 0) -> Table:

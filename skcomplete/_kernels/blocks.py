@@ -60,9 +60,13 @@ class Blocks(ABC, Generic[Kind]):
     ) -> tuple["Blocks[Result]", Sums]:
         """`map` for the first of two results, and `sum` for the second."""
 
-    @abstractmethod
     def collect(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> list[Result]:
         """Return every result, in row order."""
+        return self.sum(_listed, function, args)
+
+
+def _listed(block: Any, function: Callable[..., Result], args: tuple) -> list[Result]:
+    return [function(block, *args)]
 
 
 def add_sums(a: Result, b: Result) -> Result:
@@ -102,6 +106,3 @@ class LocalBlocks(Blocks[Kind]):
 
         blocks, sums = self.sum(listed)
         return LocalBlocks(blocks, self.shape, self.size), sums
-
-    def collect(self, function: Callable[[Kind, *Args], Result], *args: *Args) -> list[Result]:
-        return list(in_order(lambda block: function(block, *args), self.blocks))

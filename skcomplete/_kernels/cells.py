@@ -5,11 +5,10 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from .compiling import kernel
-from .moments import weighted_sums
+from .compiling import Arrays, kernel
 from .simd import read, write
-from .threads import run
 
 # Enough work per chunk to hide the Python around a kernel call, and few enough
 # lines that a chunk's normal equations stay in cache.
@@ -69,9 +68,7 @@ class Cells:
         return np.bincount(self.cell_rows(), self.shares, self.n_rows)
 
     def effective_column_counts(self) -> np.ndarray:
-        if len(self.weights) == 0:
-            return self.column_counts()
-        return np.bincount(self.indices, self.shares, self.n_columns)
+        return np.bincount(self.indices, self.shares if len(self.weights) else None, self.n_columns)
 
     def cell_rows(self) -> np.ndarray:
         """The row of every cell."""
@@ -82,26 +79,27 @@ class Cells:
         return np.searchsorted(self.indptr, positions, side="right") - 1
 
     def column_counts(self) -> np.ndarray:
-        counts = np.zeros(self.n_columns, np.int64)
-        _count(self.indices, counts)
-        return counts
+        return np.bincount(self.indices, minlength=self.n_columns)
+
+    def matrix(self, values: np.ndarray) -> csr_array:
+        """With these values. SciPy would widen the indices to the type of ``indptr``."""
+        indptr = self.indptr.astype(np.promote_types(np.int32, np.min_scalar_type(-self.size - 1)))
+        return csr_array((values, self.indices, indptr), (self.n_rows, self.n_columns))
 
     def sum_by_row(self, table: np.ndarray) -> np.ndarray:
         """For each row, the sum of the table's rows at its columns."""
-        table, sums = np.ascontiguousarray(table), np.zeros((self.n_rows, table.shape[1]))
-
-        def add(at: slice) -> None:
-            part = self.span(at)
-            weighted_sums(part.indptr, part.indices, np.ones(part.size), table, sums[at])
-
-        run(add, self.chunks)
-        return sums
+        return self.matrix(np.ones(self.size)) @ table
 
     def with_values(self, values: np.ndarray) -> "Cells":
         return Cells(self.indptr, self.indices, values, self.n_columns, self.weights)
 
-    def for_kernels(self, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    def for_kernels(self, weights: np.ndarray) -> Arrays:
         return self.indptr, self.indices, np.asarray(self.values, np.float64), weights
+
+    def runs(self, values: np.ndarray, weights: np.ndarray) -> list[tuple[slice, Arrays]]:
+        """The `scatter_chunks`, each with its cells as the kernels take them."""
+        arrays = self.indices, values, weights
+        return [(at, (self.indptr[at.start : at.stop + 1], *arrays)) for at in self.scatter_chunks]
 
     def weights_times(self, factors: np.ndarray) -> np.ndarray:
         """Either may be empty, which stands for ones."""
@@ -114,7 +112,7 @@ class Cells:
         if few.size == 0:
             return self.weights
         weights = np.ones(self.size, np.float32)
-        _overwrite(self.indptr, self.indices, few.indptr, few.indices, few.values, weights)
+        _overwrite(self.indptr, self.indices, (few.indptr, few.indices, few.values), weights)
         return self.weights_times(weights)
 
     def positions(self, rows: np.ndarray) -> np.ndarray:
@@ -149,28 +147,16 @@ class Cells:
         weights = self.weights[at] if len(self.weights) else NO_WEIGHTS
         return Cells(indptr, self.indices[at], self.values[at], self.n_columns, weights)
 
+    def compact(self) -> tuple[np.ndarray, "Cells"]:
+        """The columns that have any cells, and the cells with only those numbered."""
+        touched, places = np.unique(self.indices, return_inverse=True)
+        return touched, Cells(self.indptr, places, self.values, len(touched), self.weights)
+
     def transpose(self) -> "Cells":
-        """The same cells by column: a counting sort, shared among the threads."""
-        chunks = self.scatter_chunks
-        cursors = np.zeros((len(chunks), self.n_columns), np.int64)
-
-        def count(at: int) -> None:
-            first, last = self.indptr[[chunks[at].start, chunks[at].stop]]
-            _count(self.indices[first:last], cursors[at])
-
-        run(count, range(len(chunks)))
-        indptr = np.append(0, np.cumsum(cursors.sum(axis=0)))
-        cursors = indptr[:-1] + np.cumsum(cursors, axis=0) - cursors
-        rows, values = np.empty_like(self.indices), np.empty_like(self.values)
-
-        def place(at: int) -> None:
-            first, last = chunks[at].start, chunks[at].stop
-            _place(self.indptr, self.indices, self.values, first, last, cursors[at], rows, values)
-
-        run(place, range(len(chunks)))
-        if len(weights := self.weights):
-            weights = Cells(self.indptr, self.indices, weights, self.n_columns).transpose().values
-        return Cells(indptr, rows, values, self.n_rows, weights)
+        """The same cells by column: a stable counting sort, which keeps repeats."""
+        turned, weights = self.matrix(self.values).tocsc(), self.weights
+        weights = self.matrix(weights).tocsc().data if len(weights) else weights
+        return Cells(turned.indptr, turned.indices, turned.data, self.n_rows, weights)
 
     def split(self, n_chunks: int) -> list[slice]:
         """At most so many runs of rows, of about equal work."""
@@ -200,41 +186,8 @@ def stack(parts: list[Cells]) -> Cells:
 
 
 @kernel
-def _count(indices: np.ndarray, counts: np.ndarray) -> None:
-    for cell in range(len(indices)):
-        column = read(indices, cell)
-        write(counts, column, read(counts, column) + 1)
-
-
-@kernel
-def _place(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    first: int,
-    last: int,
-    cursors: np.ndarray,
-    out_rows: np.ndarray,
-    out_values: np.ndarray,
-) -> None:
-    for row in range(first, last):
-        for cell in range(read(indptr, row), read(indptr, row + 1)):
-            column = read(indices, cell)
-            at = read(cursors, column)
-            write(cursors, column, at + 1)
-            write(out_rows, at, row)
-            write(out_values, at, read(values, cell))
-
-
-@kernel
-def _overwrite(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    few_indptr: np.ndarray,
-    few_indices: np.ndarray,
-    few_values: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def _overwrite(indptr: np.ndarray, indices: np.ndarray, chosen: Arrays, out: np.ndarray) -> None:
+    few_indptr, few_indices, few_values = chosen
     for row in range(len(indptr) - 1):
         cell, stop = read(indptr, row), read(indptr, row + 1)
         for few in range(read(few_indptr, row), read(few_indptr, row + 1)):

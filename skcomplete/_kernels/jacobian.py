@@ -2,27 +2,13 @@
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import Arrays, kernel
 from .simd import AHEAD, fma, lanes, load_row, multiply, prefetch, read, splat, store, total, write
 
 
 @kernel
 def pull_back(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    weights: np.ndarray,
-    residuals: np.ndarray,
-    row_roots: np.ndarray,
-    column_roots: np.ndarray,
-    rows: np.ndarray,
-    row_moves: np.ndarray,
-    columns: np.ndarray,
-    column_moves: np.ndarray,
-    wide: tuple[int, ...],
-    panel: int,
-    cursors: np.ndarray,
-    by_row: np.ndarray,
-    by_column: np.ndarray,
+    cells: Arrays, sides: tuple[Arrays, Arrays], wide: tuple[int, ...], panel: int, out: Arrays
 ) -> None:
     """Add ``E columns`` to ``by_row``, and ``E' rows`` to ``by_column``.
 
@@ -33,6 +19,8 @@ def pull_back(
     Columns are visited ``panel`` at a time, so that their tables stay in the cache. ``cursors``
     start at each row's first cell.
     """
+    (indptr, indices, residuals, weights), (cursors, by_row, by_column) = cells, out
+    (rows, row_roots, row_moves), (columns, column_roots, column_moves) = sides
     width, end = len(wide) * lanes(columns), len(indices) - 1
     for limit in range(panel, len(columns) + panel, panel):
         for row in range(len(rows)):
@@ -63,18 +51,12 @@ def pull_back(
 
 
 @kernel
-def advance(
-    old: np.ndarray,
-    length: np.float32,
-    turn: np.float32,
-    scales: np.ndarray,
-    new: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def advance(old: np.ndarray, length: np.float32, turn: np.float32, lines: Arrays) -> None:
     """Update conjugate gradients' solution, gradient and direction; ``out`` is the last, scaled.
 
     Those are the first rows of ``old`` and ``new``. The fourth is the direction's product.
     """
+    scales, new, out = lines
     for at in range(len(out)):
         new[0, at] = old[0, at] + length * old[2, at]
     for at in range(len(out)):

@@ -7,7 +7,7 @@ one of ``rows`` is a row's ``(parameters, 1, 0)``, so their product is the estim
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import Arrays, kernel
 from .simd import (
     AHEAD,
     fma,
@@ -26,21 +26,7 @@ from .simd import (
 
 @kernel
 def step_rows(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-    design: np.ndarray,
-    size: int,
-    kinds: np.ndarray,
-    tables: np.ndarray,
-    centres: np.ndarray,
-    row_weights: np.ndarray,
-    wide: tuple[int, ...],
-    products: np.ndarray,
-    errors: np.ndarray,
-    rows: np.ndarray,
-    pulls: np.ndarray,
+    cells: Arrays, design: np.ndarray, size: int, wide: tuple[int, ...], lines: Arrays, out: Arrays
 ) -> float:
     """Move each row by two steps of conjugate gradients, while its cells are in the cache.
 
@@ -49,6 +35,8 @@ def step_rows(
     times its weight, the cell's and the residual. Returns the weighted energy of the residuals.
     ``errors`` gets each of them. ``products`` is scratch, as long as the longest row.
     """
+    (indptr, indices, values, weights), (kinds, tables, centres, row_weights) = cells, lines
+    products, errors, rows, pulls = out
     width, end, energy, real = len(wide) * lanes(design), len(indices) - 1, 0.0, design.dtype.type
     for row in range(len(rows)):
         first, stop, kind = read(indptr, row), read(indptr, row + 1), 2 * read(kinds, row) * width
@@ -79,9 +67,8 @@ def step_rows(
         own, slope = fma(splat(own, length), move, own), fma(splat(own, -length), bent, slope)
 
         left = total(multiply(multiply(scales, slope), slope))
-        move = fma(
-            splat(own, left / squared if squared > 0 else left), move, multiply(scales, slope)
-        )
+        turn = splat(own, left / squared if squared > 0 else left)
+        move = fma(turn, move, multiply(scales, slope))
         bend = total(multiply(multiply(ridge, move), move))
         for cell in range(first, stop):
             at, later = read(indices, cell) * width, read(indices, min(cell + AHEAD, end)) * width
@@ -109,17 +96,9 @@ def step_rows(
 
 
 @kernel
-def column_bends(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    row_weights: np.ndarray,
-    moves: np.ndarray,
-    wide: tuple[int, ...],
-    bends: np.ndarray,
-) -> None:
+def column_bends(cells: Arrays, lines: Arrays, wide: tuple[int, ...], bends: np.ndarray) -> None:
     """Add up, for each column, the weighted squares by which its move changes its cells."""
+    (indptr, indices, _, weights), (rows, row_weights, moves) = cells, lines
     width, end = len(wide) * lanes(moves), len(indices) - 1
     for row in range(len(rows)):
         own, weight = load_row(rows, row * width, wide), read(row_weights, row)

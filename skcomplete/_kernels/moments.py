@@ -14,26 +14,20 @@ Each cell may have a weight of its own too. Empty ``weights`` stand for ones.
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import Arrays, kernel
 from .simd import AHEAD, fma, lanes, load, load_row, multiply, prefetch, read, splat, store, write
 
 STRIP = 0, 0, 0, 0  # a `row_type`
 
 
 @kernel
-def pack_moments(
-    design: np.ndarray,
-    covariances: np.ndarray,
-    scales: np.ndarray,
-    center: float,
-    size: int,
-    out: np.ndarray,
-) -> None:
+def pack_moments(lines: Arrays, center: float, size: int, out: np.ndarray) -> None:
     """Each line's share of a crossing line's equations, apart from the cell's value.
 
     That is the second moment of ``(regressors, -offset)``. The factors have the same places in it
     as in the line's own covariance, whose first column moves to the last row.
     """
+    design, covariances, scales = lines
     step, packed = lanes(design), covariances.shape[1]
     for line in range(len(out)):
         source, own, target = line * design.shape[1], line * packed, line * out.shape[1]
@@ -60,22 +54,13 @@ def pack_moments(
 
 
 @kernel
-def table_equations(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-    design: np.ndarray,
-    table: np.ndarray,
-    size: int,
-    scratch: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def table_equations(cells: Arrays, crossed: Arrays, size: int, results: Arrays) -> None:
     """Add to each line's equations the rows of ``table`` that it crosses, and the values' terms.
 
     The table is taken four vectors at a time. So narrow a strip of it stays in the cache from line
     to line, and the sums stay in registers. ``scratch`` is one row of the design.
     """
+    (indptr, indices, values, weights), (design, table), (scratch, out) = cells, crossed, results
     width, narrow, step, end = table.shape[1], design.shape[1], lanes(table), len(indices) - 1
     whole = width - width % (4 * step)
     for at in range(0, whole, 4 * step):
@@ -114,21 +99,13 @@ def table_equations(
 
 
 @kernel
-def direct_equations(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-    design: np.ndarray,
-    size: int,
-    scratch: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def direct_equations(cells: Arrays, design: np.ndarray, size: int, results: Arrays) -> None:
     """Add the equations from the means alone, with no table of moments to keep in cache.
 
     ``scratch`` has the design's width: as many rows again for the Gram matrix, and
     the rest for a batch of the line's cells.
     """
+    (indptr, indices, values, weights), (scratch, out) = cells, results
     width, step, end = design.shape[1], lanes(design), len(indices) - 1
     batch, first = len(scratch) - width, width * width
     for line in range(len(out)):
@@ -171,17 +148,3 @@ def direct_equations(
             for b in range(a + 1):
                 write(out, target + b, read(out, target + b) + read(scratch, a * width + b))
             target += a + 1
-
-
-@kernel
-def weighted_sums(
-    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, table: np.ndarray, out: np.ndarray
-) -> None:
-    """Add ``weights[cell] * table[indices[cell]]`` to the line of each cell; any width will do."""
-    width = table.shape[1]
-    for line in range(len(out)):
-        for cell in range(read(indptr, line), read(indptr, line + 1)):
-            weight, source = read(weights, cell), read(indices, cell) * width
-            for at in range(width):
-                target = line * width + at
-                write(out, target, read(out, target) + weight * read(table, source + at))

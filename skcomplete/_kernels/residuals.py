@@ -2,21 +2,8 @@
 
 import numpy as np
 
-from .compiling import kernel, reordering_kernel
-from .simd import (
-    AHEAD,
-    add,
-    fma,
-    lanes,
-    load,
-    multiply,
-    prefetch,
-    read,
-    splat,
-    store,
-    total,
-    write,
-)
+from .compiling import Arrays, kernel, reordering_kernel
+from .simd import AHEAD, add, fma, lanes, load, multiply, prefetch, read, splat, store, total, write
 
 # A residual is cut down to this, to fit float32.
 LARGEST = 1e30
@@ -25,22 +12,13 @@ BITS_OF_ONE, LOG_PER_BIT = (1023 - 0.057) * 2.0**52, np.log(2) / 2.0**52
 
 
 @kernel
-def cell_residuals(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-    design: np.ndarray,
-    size: int,
-    own: np.ndarray,
-    out: np.ndarray,
-    energies: np.ndarray,
-) -> None:
+def cell_residuals(cells: Arrays, tables: Arrays, size: int, results: Arrays) -> None:
     """Weighted residuals: their energy per line and, unless ``out`` is empty, each one.
 
     ``design`` is as in ``moments``; ``own`` holds ``(offset, factors, 1)``, padded. The cells' own
     ``weights`` count in the energy alone.
     """
+    (indptr, indices, values, weights), (design, own), (out, energies) = cells, tables, results
     width, step, keep = design.shape[1], lanes(design), len(out) > 0
     for line in range(len(own)):
         energy = 0.0
@@ -62,23 +40,14 @@ def cell_residuals(
 
 
 @reordering_kernel
-def log_sums(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    residuals: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    cap: float,
-    of_rows: bool,
-    sums: np.ndarray,
-) -> None:
+def log_sums(cells: Arrays, lines: Arrays, cap: float, of_rows: bool, sums: np.ndarray) -> None:
     """Add up each row's or each column's ``min(log(residual^2 + u + v), cap + s + t)``.
 
     ``rows`` holds ``(u, s, a)`` for each, and ``columns`` holds ``(v, t, b)``. A row sums b, and b
     times the logarithm less t. A column does the same with a and s. A cell's share, which is
     its weight up to 1, multiplies its a and b.
     """
+    (indptr, indices, residuals, weights), (rows, columns) = cells, lines
     for row in range(len(rows)):
         u, s, a = read(rows, 3 * row), read(rows, 3 * row + 1), read(rows, 3 * row + 2)
         count = logs = 0.0
@@ -100,24 +69,15 @@ def log_sums(
 
 
 @kernel
-def weigh_cells(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    residuals: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    limit: float,
-    out: np.ndarray,
-    by_row: np.ndarray,
-    by_column: np.ndarray,
-) -> None:
+def weigh_cells(cells: Arrays, lines: Arrays, limit: float, results: Arrays) -> None:
     """Give each cell the weight ``c = min(1, limit / (a b residual^2))^2``.
 
     Here a and b are the weights of the ``rows`` and the ``columns``. Each line adds up c, and
     ``c residual^2`` times the weight of the line that it crosses. Given ``weights``, the first
     term is times the cell's share, and the second times its weight.
     """
+    indptr, indices, residuals, weights = cells
+    (rows, columns), (out, by_row, by_column) = lines, results
     for row in range(len(by_row)):
         own, count, energy = read(rows, row), 0.0, 0.0
         for cell in range(read(indptr, row), read(indptr, row + 1)):
@@ -138,25 +98,15 @@ def weigh_cells(
 
 
 @kernel
-def there_and_back(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    values: np.ndarray,
-    low: np.float32,
-    high: np.float32,
-    salt: int,
-    row_scales: np.ndarray,
-    table: np.ndarray,
-    scratch: np.ndarray,
-    by_row: np.ndarray,
-    by_column: np.ndarray,
-) -> None:
+def there_and_back(matrix: Arrays, salt: int, table: np.ndarray, out: Arrays) -> None:
     """``by_row = D A table`` and, unless it is empty, ``by_column += A' D by_row``.
 
     ``A`` holds the values, clipped to ``[low, high]``, and ``D`` the row scales.
     With a ``salt`` other than 0, each cell gets a random sign, the same in every call.
     ``scratch`` is as long as the longest row.
     """
+    indptr, indices, values, row_scales, limits = matrix
+    (low, high), (scratch, by_row, by_column) = (read(limits, 0), read(limits, 1)), out
     width, step, end = table.shape[1], lanes(table), len(indices) - 1
     mixer, back = np.uint64(0x9E3779B97F4A7C15), len(by_column) > 0
     for row in range(len(by_row)):

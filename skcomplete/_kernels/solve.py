@@ -2,20 +2,8 @@
 
 import numpy as np
 
-from .compiling import kernel
-from .simd import (
-    add,
-    divide,
-    fma,
-    lanes,
-    load,
-    multiply,
-    read,
-    splat,
-    store,
-    subtract,
-    write,
-)
+from .compiling import Arrays, kernel
+from .simd import add, divide, fma, lanes, load, multiply, read, splat, store, subtract, write
 
 # A line whose cells leave a direction undetermined, under a ridge lost in rounding,
 # is solved again with its ridge this much larger, until the prior takes over.
@@ -24,24 +12,16 @@ MAX_RETRIES = 40
 
 
 @kernel
-def solve_lines(
-    equations: np.ndarray,
-    ridge: np.ndarray,
-    strengths: np.ndarray,
-    smallest_pivot: float,
-    scratch: np.ndarray,
-    means: np.ndarray,
-    inverses: np.ndarray,
-    minima: np.ndarray,
-) -> None:
+def solve_lines(equations: np.ndarray, ridge: np.ndarray, min_pivot: float, out: Arrays) -> None:
     """Minimise ``energy(z) + strength * (z - m)' ridge (z - m)`` for every line.
 
     ``means`` holds ``m`` on entry and the minimiser on return, ``minima`` the minimum.
     ``inverses``, unless it has no columns, gets the packed inverse of
     ``gram + strength * ridge``. ``strengths`` is raised where a pivot of the LDL'
-    factorisation falls under ``smallest_pivot`` of its diagonal entry. ``scratch``
+    factorisation falls under ``min_pivot`` of its diagonal entry. ``scratch``
     holds ``3 * (size + 2) ** 2`` vectors.
     """
+    scratch, strengths, means, inverses, minima = out
     n_lines, size = means.shape
     step, zero, one = lanes(scratch), splat(scratch, 0), splat(scratch, 1)
     stride = (size + 1) * step
@@ -85,9 +65,8 @@ def solve_lines(
                         entry = fma(splat(scratch, read(ridge, at)), load(scratch, strength), entry)
                     value, row = zero, lower + b * stride
                     for c in range(b):
-                        value = fma(
-                            load(scratch, scaled + c * step), load(scratch, row + c * step), value
-                        )
+                        unit = load(scratch, row + c * step)
+                        value = fma(load(scratch, scaled + c * step), unit, value)
                     value = subtract(entry, value)
                     store(scratch, scaled + b * step, value)
                     if b < a:
@@ -99,7 +78,7 @@ def solve_lines(
             sound = True
             for lane in range(step):
                 for a in range(size):
-                    if not read(scratch, margins + a * step + lane) > smallest_pivot:
+                    if not read(scratch, margins + a * step + lane) > min_pivot:
                         at = strength + lane
                         write(scratch, at, read(scratch, at) * RIDGE_GROWTH)
                         sound = False
@@ -136,7 +115,6 @@ def solve_lines(
                 at = line * size + a
                 write(means, at, read(means, at) + read(scratch, pulled + a * step + lane))
                 for b in range(a + 1 if inverses.shape[1] else 0):
-                    write(
-                        inverses, target + b, read(scratch, inverse + a * stride + b * step + lane)
-                    )
+                    at = inverse + a * stride + b * step + lane
+                    write(inverses, target + b, read(scratch, at))
                 target += a + 1

@@ -12,9 +12,9 @@ from .model import ColumnModel, Columns, Model, Rows, count_feature, row_scales
 from .noise import NOISE_FLOOR, column_strengths, excess, line_weights
 from .outliers import regress_robustly
 from .packing import ROUNDING_FLOOR, pack_for_trace, unpack
-from .pieces import in_own_piece
 from .regression import Solved, regressors
 from .units import MAX_VALUE, MIN_RESIDUAL, TINY, Units
+from .weak_links import in_own_piece
 
 # A covariance is cut down to this, to fit float32.
 MAX_VARIANCE = 1e37
@@ -202,10 +202,8 @@ def _freeze(
         weights = np.ones_like(weights)
     if model.partial:
         weights = weights * (lines.trusted if isinstance(lines, Rows) else lines.support)[touched]
-    covariances = None if model.point_estimates else lines.covariances
-    lookup = None if isinstance(touched, slice) else touched
-    means = lines.means[touched]
-    return Frozen(means, covariances, weights, ridge, model.noise, model.center, lookup=lookup)
+    covariances = None if model.point_estimates else lines.covariances[touched]
+    return Frozen(lines.means[touched], covariances, weights, ridge, model.noise, model.center)
 
 
 def _rescaled(cells: Cells, units: Units) -> Cells:
@@ -220,6 +218,4 @@ def _rescaled(cells: Cells, units: Units) -> Cells:
 
 def _compact(cells: Cells) -> tuple[np.ndarray | slice, Cells]:
     """With few cells, renumber the columns so that only those touched need laying out."""
-    if cells.size >= cells.n_columns:
-        return slice(None), cells
-    return cells.indices, replace(cells, indices=np.arange(cells.size), n_columns=cells.size)
+    return cells.compact() if cells.size < cells.n_columns else (slice(None), cells)

@@ -5,7 +5,6 @@ the lines that it crosses, after their offsets are taken off the values.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,10 @@ import numpy as np
 from .._kernels.cells import NO_WEIGHTS, Cells
 from .._kernels.moments import direct_equations, pack_moments, table_equations
 from .._kernels.residuals import cell_residuals
-from .._kernels.simd import VECTOR_BYTES, aligned, padded_width
+from .._kernels.simd import VECTOR_BYTES, aligned
 from .._kernels.solve import solve_lines
 from .._kernels.threads import run
-from .packing import pack, pack_for_trace, packed_size, places, triangle
+from .packing import pack, pack_for_trace, packed_size
 
 # Pivots under this share of their diagonal entry are mostly rounding error.
 MIN_PIVOT = {4: 1e-5, 8: 1e-13}
@@ -57,7 +56,7 @@ class Design:
 
         def fill(at: slice) -> None:
             spread = None if covariances is None else covariances[at]
-            design.fill(at, means[at], weights[at], spread, weights[at])
+            design.span(at).fill(means[at], weights[at], spread, weights[at])
 
         run(fill, line_chunks(len(means), 1 if covariances is None else means.shape[1]))
         return design
@@ -68,15 +67,10 @@ class Design:
         return Design(self.matrix[at], table, self.size, self.center)
 
     def fill(
-        self,
-        at: slice,
-        means: np.ndarray,
-        weights: np.ndarray,
-        spreads: np.ndarray | None,
-        scales: np.ndarray,
+        self, means: np.ndarray, weights: np.ndarray, spreads: np.ndarray | None, scales: np.ndarray
     ) -> None:
-        """Lay out some lines, whose weight times covariance is ``scales * spreads``."""
-        design, size, roots = self.matrix[at], self.size, np.sqrt(weights)
+        """Lay out the lines, whose weight times covariance is ``scales * spreads``."""
+        design, size, roots = self.matrix, self.size, np.sqrt(weights)
         np.multiply(means, roots[:, None], out=design[:, :size], casting="same_kind")
         design[:, size] = design[:, 0]
         design[:, 0] = roots * self.center
@@ -84,7 +78,7 @@ class Design:
         if self.table is not None and spreads is not None:
             spreads = np.ascontiguousarray(spreads, design.dtype)
             scales = scales.astype(design.dtype)
-            pack_moments(design, spreads, scales, float(self.center), size, self.table[at])
+            pack_moments((design, spreads, scales), float(self.center), size, self.table)
 
     def equations(
         self, cells: Cells, weights: np.ndarray = NO_WEIGHTS, out: np.ndarray | None = None
@@ -96,15 +90,10 @@ class Design:
         width, lines = design.shape[1], cells.for_kernels(weights)
         if self.table is None:
             scratch = aligned(width + BATCH, width, design.dtype, zero=False)
-            direct_equations(*lines, design, size, scratch, out)
+            direct_equations(lines, design, size, (scratch, out))
         else:
-            table_equations(*lines, design, self.table, size, np.empty(width, design.dtype), out)
+            table_equations(lines, (design, self.table), size, (np.empty(width, design.dtype), out))
         return out
-
-    def add_uncertainty(self, equations: np.ndarray, summed: np.ndarray) -> None:
-        """Complete equations made without a table, given weighted sums of packed covariances."""
-        order, signs = _covariance_layout(self.size, self.center, self.matrix.dtype)
-        equations += summed.take(order, axis=1) * signs
 
     def energies(
         self, cells: Cells, means: np.ndarray, weights: np.ndarray, out: np.ndarray = NO_WEIGHTS
@@ -113,7 +102,7 @@ class Design:
         own = np.zeros((len(means), self.matrix.shape[1]), self.matrix.dtype)
         own[:, : self.size], own[:, self.size] = means, 1
         energies, lines = np.empty(len(means)), cells.for_kernels(weights)
-        cell_residuals(*lines, self.matrix, self.size, own, out, energies)
+        cell_residuals(lines, (self.matrix, own), self.size, (out, energies))
         return energies
 
     def residuals(self, cells: Cells, means: np.ndarray) -> np.ndarray:
@@ -160,7 +149,7 @@ def regress(
     inverses = np.empty((n_lines, packed_size(size) if invert else 0), dtype)
     scratch = aligned(3 * (size + 2) ** 2, VECTOR_BYTES // dtype.itemsize, dtype, zero=False)
     pivot, packed = MIN_PIVOT[dtype.itemsize], pack(ridge).astype(dtype)
-    solve_lines(equations, packed, strengths, pivot, scratch, means, inverses, minima)
+    solve_lines(equations, packed, pivot, (scratch, strengths, means, inverses, minima))
     moved = means - prior_means
     penalties = np.einsum("ij,ij->i", moved @ ridge, moved)
     energies = np.maximum(minima - strengths * penalties, 0)
@@ -179,16 +168,3 @@ def line_chunks(n_lines: int, size: int) -> list[slice]:
     n_chunks = n_lines * (packed_size(size + 1) + LINE_ENTRIES) // CHUNK_ENTRIES
     n_chunks = max(1, min(n_chunks + n_chunks % 2, n_lines))
     return [slice(n_lines * k // n_chunks, n_lines * (k + 1) // n_chunks) for k in range(n_chunks)]
-
-
-@cache
-def _covariance_layout(size: int, center: bool, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """Map the covariance of ``(offset, factors)`` to that of ``(1, factors, -offset)``."""
-    source = np.append(np.arange(size), 0)
-    sign = np.concatenate([[0], np.ones(size - 1), [-float(center)]])
-    rows, columns = triangle(size + 1)
-    width = padded_width(len(rows), dtype)
-    order, signs = np.zeros(width, np.int32), np.zeros(width, dtype)
-    order[: len(rows)] = places(size)[source[rows], source[columns]]
-    signs[: len(rows)] = sign[rows] * sign[columns]
-    return order, signs

@@ -1,7 +1,9 @@
-"""Cells across a weak link: the variance of lines that move together, and what is undetermined."""
+"""Cells across weak links, which part the lines into pieces that each have a basis of their own."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from .._kernels.cells import Cells
 from .model import Columns, Model, Rows
 from .noise import free_variance
 from .products import Positions, of_columns, of_rows, products
@@ -64,3 +66,25 @@ def _column_moves(model: Model, columns: Columns) -> np.ndarray:
 
 def _repeated(model: Model, lines: Rows | Columns) -> np.ndarray:
     return np.broadcast_to(regressors(lines.means, model.center)[:, None], lines.draws.shape)
+
+
+def majority(cells: Cells, labels: np.ndarray) -> np.ndarray:
+    """The label that most of each row's columns have; 0 for a row that has none.
+
+    Label -1 has no vote.
+    """
+    voting = cells.keep(labels[cells.indices] >= 0)
+    shape = cells.n_rows, max(int(labels.max(initial=0)), 0) + 1
+    votes = csr_array((np.ones(voting.size), labels[voting.indices], voting.indptr), shape)
+    votes.sum_duplicates()
+    owners = np.repeat(np.arange(cells.n_rows), np.diff(votes.indptr))
+    order = np.lexsort((-votes.indices, votes.data, owners))
+    winners = np.zeros(cells.n_rows, np.int32)
+    winners[voting.counts > 0] = votes.indices[order[votes.indptr[1:][voting.counts > 0] - 1]]
+    return winners
+
+
+def in_own_piece(cells: Cells, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's piece, and a mask of the cells whose column is in that piece too."""
+    own = majority(cells, pieces)
+    return own, pieces[cells.indices] == np.repeat(own, cells.counts)

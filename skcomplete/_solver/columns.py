@@ -1,6 +1,7 @@
 """Turn the last fit into what regresses a row: the columns, the rows' prior and the noise."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +23,18 @@ from .trust import average_line, judge, usual_columns
 SLIGHT = 0.1
 
 
-def column_model(
-    settings: Settings, fit: Fit, rng: np.random.Generator
-) -> tuple[ColumnModel, float, float]:
-    """Also returns the worst misfit that is trusted, and the columns' `Verdict.overrun`."""
+class Final(NamedTuple):
+    """All that `finish` needs of the last fit, whose blocks can then make room."""
+
+    model: ColumnModel
+    limit: float  # the worst misfit that is trusted
+    overrun: float  # the columns'
+    features: np.ndarray | None  # the rows', from the caller
+    dtype: type
+
+
+def column_model(settings: Settings, fit: Fit, rng: np.random.Generator) -> Final:
+    dtype = fit.dtype if fit.is_large and not fit.point_estimates else np.float64
     # Under less noise, the ridge of a row with too few cells would be lost in rounding.
     least = min(settings.tol, Settings.tol) ** 2
     fit = replace(fit, noise=max(fit.noise, least), fitted_noise=max(fit.fitted_noise, least))
@@ -44,14 +53,13 @@ def column_model(
 
     design, first = regressors(columns.means, fit.center), _first_of_pattern(fit)
     coefficients, pattern = fit.rows.prior.coefficients, fit.pattern
+    per_count = coefficients[first] if pattern else 0 * coefficients[0]
     model = ColumnModel(
         columns=columns,
         average_column=average,
         row_ridge=fit.row_ridge(),
         column_ridge=fit.column_ridge(),
-        row_coefficients=np.array(
-            [coefficients[0], coefficients[first] if pattern else 0 * coefficients[0]]
-        ),
+        row_coefficients=np.array([coefficients[0], per_count]),
         row_effects=coefficients[1:first].copy(),
         count_terms=pattern.count_terms if pattern else np.array([0.0, 0.0, 0.0, 1.0]),
         column_moments=(design.T * shares * columns.weights) @ design,
@@ -69,7 +77,7 @@ def column_model(
         noise_level=float(np.sqrt(fit.noise_energy)) * unit,
         signal=signal,
     )
-    return model, limit, overrun
+    return Final(model, limit, overrun, fit.side.rows if fit.side else None, dtype)
 
 
 def _columns(

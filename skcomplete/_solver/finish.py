@@ -8,9 +8,10 @@ from scipy.sparse import csc_array
 
 from .._kernels.blocks import Blocks, RawBlock, add_sums
 from .._lowrank.folding import Regressed, regress_rows
-from .._lowrank.model import ColumnModel, Model, Rows
+from .._lowrank.model import Model, Rows
 from .._lowrank.units import MIN_RESIDUAL
 from .._lowrank.weak_links import has_undetermined, undetermined
+from .columns import Final
 from .settings import Settings
 from .trust import average_line, judge, usual_columns, usual_lines
 
@@ -28,18 +29,9 @@ class Finished(NamedTuple):
     overrun: float  # the share of garbage rows or columns, if it is beyond `alpha`
 
 
-def finish(
-    raw: Blocks[RawBlock],
-    settings: Settings,
-    column_model: ColumnModel,
-    limit: float,
-    of_columns: float,
-    features: np.ndarray | None,
-    dtype: type,
-) -> Finished:
-    """``of_columns`` is their overrun."""
-    given = column_model, features, dtype, limit, settings.keeps_covariances
-    (parts, sums), columns = raw.sum(_regress_block, *given), column_model.columns
+def finish(raw: Blocks[RawBlock], settings: Settings, final: Final) -> Finished:
+    column_model, columns, limit = final.model, final.model.columns, final.limit
+    parts, sums = raw.sum(_regress_block, final, settings.keeps_covariances)
     rows = _joined(parts, raw.shape[0])
     moments = column_model.column_moments / max(column_model.noise, MIN_RESIDUAL**2)
     verdict = judge(rows.means, moments, rows.misfits, rows.residual_dof, limit, settings.alpha)
@@ -57,11 +49,10 @@ def finish(
     )
     judged, rng, share = rows.rows(model), np.random.default_rng(settings.seed), 0.0
     if has_undetermined(model) and rows.counts.any():
-        at = [
-            rng.choice(np.flatnonzero(seen), N_PROBES) for seen in (rows.counts, columns.patterned)
-        ]
-        share = float(np.mean(undetermined(model, judged, (at[0], at[1]))))
-    overrun = max(verdict.overrun, of_columns) * model.weighted
+        seen = map(np.flatnonzero, (rows.counts, columns.patterned))
+        of_rows, of_columns = (rng.choice(lines, N_PROBES) for lines in seen)
+        share = float(np.mean(undetermined(model, judged, (of_rows, of_columns))))
+    overrun = max(verdict.overrun, final.overrun) * model.weighted
     return Finished(model, judged, verdict.support, share, overrun)
 
 
@@ -76,19 +67,14 @@ def _classes(rows: Regressed, limit: float) -> np.ndarray:
 
 
 def _regress_block(
-    block: RawBlock,
-    model: ColumnModel,
-    features: np.ndarray | None,
-    dtype: type,
-    limit: float,
-    keeps_covariances: bool,
+    block: RawBlock, final: Final, keeps_covariances: bool
 ) -> tuple[list[Regressed], np.ndarray]:
     """Also returns the sum of the covariances in each of the `_classes`."""
 
     def of_tile(at: slice) -> tuple[list[Regressed], np.ndarray]:
-        own = None if features is None else features[block.span][at]
-        rows = regress_rows(model, block.cells.span(at), True, own, dtype)[0]
-        sums = _classes(rows, limit).astype(np.float32) @ rows.covariances
+        own = None if final.features is None else final.features[block.span][at]
+        rows = regress_rows(final.model, block.cells.span(at), True, own, final.dtype)[0]
+        sums = _classes(rows, final.limit).astype(np.float32) @ rows.covariances
         kept = rows.covariances if keeps_covariances else rows.covariances[:, :0].copy()
         return [rows._replace(covariances=kept)], sums.astype(float)
 

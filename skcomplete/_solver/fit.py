@@ -17,7 +17,7 @@ from .._lowrank.units import MIN_RESIDUAL
 from .bayes.pattern import Pattern, SideFeatures
 from .bayes.prior import LineSums, Prior, line_sums
 from .data.blocks import Block, Residual
-from .data.hidden import Hidden
+from .data.hidden import Hidden, hidden_errors
 from .data.scaling import Scaling
 
 # float32 serves while the noise variance is far above its rounding, and nothing overflows.
@@ -107,7 +107,7 @@ class Fit:
     outliers: Cells  # the weights of the cells that have less than 1
     search: Search
     covariances: np.ndarray | None = None  # the columns', packed
-    residuals: Blocks[Residual] | None = None  # if a pass has left them, until they are weighed
+    left_residuals: Blocks[Residual] | None = None  # by the last pass, until they are weighed
     side: SideFeatures | None = None
     pattern: Pattern | None = None
     links: WeakLinks | None = None
@@ -196,11 +196,8 @@ class Fit:
     @property
     def dtype(self) -> type:
         is_coarse = self.noise > COARSE_NOISE and self.scaling.largest < COARSE_LARGEST
-        return (
-            np.float32
-            if is_coarse and self.blocks.size > COARSE_CELLS and not self.links
-            else np.float64
-        )
+        pays = self.blocks.size > COARSE_CELLS and not self.links
+        return np.float32 if is_coarse and pays else np.float64
 
     def with_blocks(self, blocks: Blocks[Block]) -> "Fit":
         """For a change to their cells or features."""
@@ -250,8 +247,18 @@ class Fit:
         ridge = self.row_ridge()
         return Frozen(means, covariances, weights, ridge, self.noise, self.center, self.dtype)
 
+    def plain_columns(self, weights: np.ndarray) -> Frozen:
+        """For residuals, which are then times the root of these weights."""
+        means, ridge = self.columns.means, np.zeros((0, 0))
+        return Frozen(means, None, weights, ridge, self.noise, self.center, self.dtype)
+
+    def residuals(self) -> Blocks[Residual]:
+        ones = np.ones(len(self.columns.means))
+        return self.left_residuals or self.blocks.map(Residual.of, self.plain_columns(ones))
+
     def checked_on(self, hidden: Hidden) -> "Fit":
-        return replace(self, errors=hidden.errors(self.blocks, self.columns.means))
+        parts = self.blocks.collect(hidden_errors, hidden, self.columns.means)
+        return replace(self, errors=np.concatenate(parts))
 
     def with_step(self, step: str, stop: Stop | None = None) -> "Fit":
         """With one more entry of ``history_``. Descent's residual is that of the next sweep."""

@@ -130,10 +130,11 @@ def _start(problem: Problem, settings: Settings) -> Fit:
     """
     if (sample := pilot_sample(problem.blocks, problem.scaling, problem.rng)) is None:
         return offsets(problem, settings)
-    cells, side, own = fetch(problem.blocks, ROWS, sample.rows), problem.side, settings
-    if not sample.is_ample:
+    rows, is_ample = sample
+    cells, side, own = fetch(problem.blocks, ROWS, rows), problem.side, settings
+    if not is_ample:
         own = replace(own, use_pattern=False, rank=min(own.rank or MAX_PILOT_RANK, MAX_PILOT_RANK))
-    raw, side = LocalBlocks.from_cells(cells), side and side._replace(rows=side.rows[sample.rows])
+    raw, side = LocalBlocks.from_cells(cells), side and side._replace(rows=side.rows[rows])
     scaling = as_it_is(cells, problem.scaling)
     small = checked(raw, scaling, problem.rng, Progress(own.max_iter), side)
     pilot = matrix_completion(small, own, offsets(small, own))

@@ -55,10 +55,9 @@ def solve(
             progress = Progress(settings.max_iter, on_sweep, on_growth)
             own, fit, errors, spikes = _fit(checked(raw, scaling, rng, progress, side), settings)
             outcome = Outcome(fit.stop, fit.residual, fit.n_sweeps, [*fit.history], errors, spikes)
-            columns, features = column_model(own, fit, rng), fit.side.rows if fit.side else None
-            dtype = fit.dtype if fit.is_large and not fit.point_estimates else np.float64
-            del fit  # its blocks make room for the rows' covariances
-            solutions.append(Solution(finish(raw, settings, *columns, features, dtype), outcome))
+            final = column_model(own, fit, rng)
+            del fit
+            solutions.append(Solution(finish(raw, settings, final), outcome))
         if len(solutions) == 1:
             return solutions[0]
         candidates = [found.model.factorization(found.rows) for found, _ in solutions]

@@ -101,5 +101,7 @@ def test_raise_beta_for_repeated_rows():
 def test_raise_mu_for_a_factor_of_few_columns():
     components = normal(3, 400)
     components[2] = np.where(np.arange(400) < 3, 3, 0)
-    X = table(0, 100, components, 0.1, 0)[0]
-    assert raising_helps(X, np.arange(70), np.arange(70, 100), "mu", 300, scale=False)
+    given = np.arange(70), np.arange(70, 100), "mu", 300
+    tables = (table(seed, 100, components, 0.1, 0)[0] for seed in range(5))
+    # So narrow a factor is found in three tables of four.
+    assert sum(raising_helps(X, *given, scale=False) for X in tables) >= 3

@@ -124,8 +124,8 @@ def test_sums_of_logarithms(observed, weighted):
     rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
     rows, columns = rng.random((37, 3)) ** [20, 1, 1], rng.random((300, 3)) ** [20, 1, 1]
     given = cells.indptr, cells.indices, cells.values.astype(np.float32)
-    log_sums(*given, own, rows, columns, -0.5, True, by_row)
-    log_sums(*given, own, rows, columns, -0.5, False, by_column)
+    log_sums((*given, own), (rows, columns), -0.5, True, by_row)
+    log_sums((*given, own), (rows, columns), -0.5, False, by_column)
     (u, s, a), (v, t, b) = rows.T[..., None], columns.T
     logs = np.minimum(np.log(values**2 + u + v), s + t - 0.5)
     assert_allclose(by_row.T, [mask @ b, mask * (logs - t) @ b], atol=0.7)
@@ -140,7 +140,7 @@ def test_weights_of_cells(observed, weighted):
     rng, by_row, by_column = np.random.default_rng(1), np.empty((37, 2)), np.zeros((300, 2))
     rows, columns, found = rng.random(37), rng.random(300), np.empty(cells.size, np.float32)
     given = cells.indptr, cells.indices, cells.values.astype(np.float32)
-    weigh_cells(*given, own, rows, columns, 0.5, found, by_row, by_column)
+    weigh_cells((*given, own), (rows, columns), 0.5, (found, by_row, by_column))
     weights = mask * (0.5 / np.maximum(np.outer(rows, columns) * values**2, 0.5)) ** 2
     assert_allclose(found, weights[mask], rtol=1e-5)
     counts, energies = weights * np.minimum(matrix, 1), weights * matrix * values**2
@@ -198,8 +198,9 @@ def test_the_product_with_the_jacobian(observed, size, panel, is_given):
     cursors = cells.indptr[:-1].copy()
     own, weights = weights_of(mask, panel != 1)
     roots = rng.random(37, np.float32), rng.random(300, np.float32)
-    given = cells.indptr, cells.indices, own, residuals, *roots, *tables, row_type(rows)
-    pull_back(*given, panel, cursors, *out)
+    sides = (rows, roots[0], row_moves), (columns, roots[1], column_moves)
+    given = cells.indptr, cells.indices, residuals, own
+    pull_back(given, sides, row_type(rows), panel, (cursors, *out))
 
     moved = mask * (row_moves @ columns.T + rows @ column_moves.T)
     E = weights * (values * np.outer(*roots) if is_given else moved)
@@ -217,10 +218,10 @@ def test_the_passes_of_a_light_sweep(observed, size):
     design[:, size + 1], rows[:, size] = rng.random(300), 1
     kinds, row_weights = np.arange(37, dtype=np.int32) % 3, rng.random(37)
     moved, pulls, bends = rows.copy(), np.zeros_like(design), np.zeros(300)
-    given = *cells.for_kernels(own), design, size, kinds, tables, centres, row_weights
+    given, lines = cells.for_kernels(own), (kinds, tables, centres, row_weights)
     scratch, left = np.empty((2, cells.size), np.float32)
-    energy = step_rows(*given, row_type(rows), scratch, left, moved, pulls)
-    column_bends(cells.indptr, cells.indices, own, moved, row_weights, moves, row_type(rows), bends)
+    energy = step_rows(given, design, size, row_type(rows), lines, (scratch, left, moved, pulls))
+    column_bends(given, (moved, row_weights, moves), row_type(rows), bends)
 
     regressors, both = design[:, :size], weights * design[:, size + 1]
     for at, (ridge, scales) in enumerate(tables.reshape(3, 2, -1)[kinds, :, :size]):
@@ -261,7 +262,7 @@ def test_linked_columns_get_the_first_as_their_parent(seed):
 def test_a_step_of_conjugate_gradients():
     rng = np.random.default_rng(0)
     (old, new), (scales, moves) = (rng.random(s, np.float32) for s in ((2, 4, 50), (2, 50)))
-    advance(old, np.float32(0.3), np.float32(0.7), scales, new, moves)
+    advance(old, np.float32(0.3), np.float32(0.7), (scales, new, moves))
     solution, gradient, direction, product = old
     gradient = gradient - 0.3 * product
     expected = solution + 0.3 * direction, gradient, gradient + 0.7 * direction

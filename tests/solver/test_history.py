@@ -31,4 +31,4 @@ def test_each_fix_ends_with_its_reason():
     assert first and set(reasons[:first]) <= {"slow", "stationary"}  # Descent then goes on
     assert history(noise=0.1)[-1]["stop"] == "stationary"
     with pytest.warns(ConvergenceWarning):
-        assert history(max_iter=2)[-1]["stop"] == "max_iter"
+        assert history(noise=0.1, max_iter=2)[-1]["stop"] == "max_iter"

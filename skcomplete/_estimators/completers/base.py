@@ -14,7 +14,6 @@ from ..._inputs.frames import match_columns
 from ..._inputs.lazy import is_dask
 from ..._inputs.positions import read_positions
 from ..._inputs.wide import Table, count_zeros, read_table, warn_if_zeros_mean_missing
-from ..common.containers import like_input
 from ..common.names import as_fitted
 from ..common.parameters import check_parameter, check_parameters, draw_seed
 from ..common.records import Axes
@@ -87,7 +86,7 @@ class BaseCompleter(FittableCompleter):
             scores = match_columns(scores, table.columns, names)
         found = results.of_scores(self._predictor(), scores, self._axes)
         labels = self._learned.labels
-        return like_input(found, table, pd.RangeIndex(found.shape[1]) if labels is None else labels)
+        return table.like(found, pd.RangeIndex(found.shape[1]) if labels is None else labels)
 
     def predict(self, X: Any, *, cells: Any = None, return_std: bool = False) -> Any:
         """Estimate every cell of X, observed ones too, or just the given cells.
@@ -117,7 +116,7 @@ class BaseCompleter(FittableCompleter):
         elif cells is None:
             table = self._read(X)
             stack = results.all_estimates(self._predictor(), table.cells, return_std)
-            found = [like_input(matrix, table) for matrix in stack]
+            found = [table.like(matrix) for matrix in stack]
         else:
             observed = self._read(X).cells
             at = read_positions(cells, (observed.n_rows, observed.n_columns))
@@ -168,7 +167,7 @@ class BaseCompleter(FittableCompleter):
         table = self._read(X)
         seeds = rng.integers(2**31, size=n_draws).tolist()
         draws = results.draws(self._predictor(), table.cells, seeds, rng)
-        return draws if table.columns is None else [like_input(d, table) for d in draws]
+        return draws if table.columns is None else [table.like(d) for d in draws]
 
     def _names_out(self, names: np.ndarray) -> np.ndarray:
         return names if self.output == "completed" else np.array(self._score_names, object)
@@ -186,7 +185,7 @@ class BaseCompleter(FittableCompleter):
             return mapped(function, self._predictor(), X, n_scores or X.shape[1], dtype)
         table = self._read(X)
         found, is_named = function(self._predictor(), table.cells), table.columns is not None
-        return like_input(found, table, self._score_names if n_scores and is_named else None)
+        return table.like(found, self._score_names if n_scores and is_named else None)
 
     def _read(self, X: Any) -> Table:
         """Read X with its columns in fitted order."""

@@ -111,11 +111,10 @@ class StoredRanking:
         known = np.minimum(items, len(ranking.choices.counts) - 1)
         arrays = {name: array[known] for name, array in self._arrays.view().items()}
         if len(new := np.flatnonzero(items >= ranking.n_placed)):
-            theirs = by_item.take(new)
-            users, places = np.unique(theirs.indices, return_inverse=True)
+            users, theirs = by_item.take(new).compact()
             by_user = self._catalogue.by_user(users)
             by_user = by_user.keep(by_user.indices < ranking.n_placed)
-            theirs = replace(theirs, indices=places, n_columns=len(users))
+            by_user = replace(by_user, n_columns=ranking.n_placed)
             for name, array in _by_item(ranking.choices.fold_in(theirs, by_user)).items():
                 arrays[name][new] = array
         self._arrays.write(items, arrays | {"counts": by_item.counts}, undo)

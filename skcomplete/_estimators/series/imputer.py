@@ -12,7 +12,6 @@ from ..._inputs.steps import TIMES, read_steps
 from ..._inputs.wide import read_table
 from ..._models.series.gaps import hide, rms, without_spikes
 from ..._models.series.model import SeriesModel
-from ..common.containers import like_input
 from ..common.limits import allocate
 from ..common.names import WideEstimator, as_fitted, require_size, warn_of_empty_columns
 from ..common.parameters import check_parameter, check_parameters, draw_seed
@@ -47,7 +46,7 @@ class _Stretch:
     def written(self, values: np.ndarray, observed: np.ndarray | int) -> Any:
         """Return the caller's rows, in the caller's container."""
         values = np.where(self.gaps, values, observed).T[self.steps]
-        result = like_input(values.astype(self.table.cells.values.dtype), self.table)
+        result = self.table.like(values.astype(self.table.cells.values.dtype))
         if self.times is None or self.labels is None:
             return result
         whole = nw.from_native(result).with_columns(nw.from_native(self.times, series_only=True))

@@ -12,7 +12,6 @@ term is one imagined choice of a popular item, and all that a user without a cho
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..._kernels.cells import Cells
 from ..._solver import Leading
@@ -45,7 +44,7 @@ class Choices:
 
     def tastes(self, cells: Cells) -> np.ndarray:
         """Each row's place along the directions."""
-        return _matrix(cells, self.weights) @ self.vectors
+        return cells.matrix(self.weights[cells.indices]) @ self.vectors
 
     def chosen(self, cells: Cells) -> np.ndarray:
         """The formula, for every item and each of these rows."""
@@ -55,7 +54,8 @@ class Choices:
 
     def fold_in(self, by_item: Cells, by_user: Cells) -> "Choices":
         """Place new items by one step of Power, V = B'B V / s, from their users' rows."""
-        pulls = _matrix(by_item, line_scales(by_user.counts) ** 2) @ self.tastes(by_user)
+        scales = line_scales(by_user.counts)[by_item.indices] ** 2
+        pulls = by_item.matrix(scales) @ self.tastes(by_user)
         pulls *= line_scales(by_item.counts)[:, None] / self.eigenvalues.astype(np.float32)
         return self._scaled(pulls, by_item.counts, self.eigenvalues)
 
@@ -63,8 +63,3 @@ class Choices:
 def line_scales(counts: np.ndarray) -> np.ndarray:
     """What B multiplies each line by; 0 for one without cells."""
     return ((counts > 0) * np.maximum(counts, 1) ** -COUNT_POWER).astype(np.float32)
-
-
-def _matrix(cells: Cells, weights: np.ndarray) -> csr_array:
-    entries = weights[cells.indices], cells.indices, cells.indptr
-    return csr_array(entries, shape=(cells.n_rows, len(weights)))

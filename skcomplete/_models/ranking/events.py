@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..._kernels.cells import Cells
 
@@ -33,8 +32,8 @@ def in_order(
 ) -> Cells:
     """Events of one user at one time keep their order."""
     order = np.argsort(times, kind="stable")
-    by_user = transposed(np.arange(len(order) + 1), users[order], order, shape[0])
-    return Cells(by_user.indptr, items[by_user.data], times[by_user.data], shape[1])
+    by_user = Cells(np.array([0, len(order)]), users[order], order, shape[0]).transpose()
+    return Cells(by_user.indptr, items[by_user.values], times[by_user.values], shape[1])
 
 
 def joined(earlier: Cells, later: Cells) -> Cells:
@@ -46,12 +45,6 @@ def joined(earlier: Cells, later: Cells) -> Cells:
 
 def distinct(events: Cells) -> Cells:
     """The pairs that occur, as ordinary cells that hold how often."""
-    entries = np.ones(events.size, np.float32), events.indices, events.indptr
-    pairs = csr_array(entries, shape=(events.n_rows, events.n_columns), copy=True)
+    pairs = events.matrix(np.ones(events.size, np.float32)).copy()
     pairs.sum_duplicates()
     return Cells(pairs.indptr, pairs.indices, pairs.data, events.n_columns)
-
-
-def transposed(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, n: int) -> csr_array:
-    """A stable counting sort of compressed rows by their n columns, which keeps repeats."""
-    return csr_array((data, indices, indptr), shape=(len(indptr) - 1, n)).T.tocsr()

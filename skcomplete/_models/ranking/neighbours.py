@@ -9,7 +9,6 @@ import numpy as np
 from ..._kernels.cells import Cells
 from ..._kernels.neighbours import find_neighbours
 from ..._kernels.threads import run, spans
-from .events import transposed
 
 TOGETHER, AFTER, BEFORE = 0, 1, -1
 N_NEIGHBOURS = 100
@@ -25,16 +24,15 @@ ITEMS_AT_ONCE = 256
 def neighbour_tables(events: Cells, directions: tuple[int, ...]) -> Cells:
     """A table for each direction, one below the other. A row's columns are in no order."""
     n_items = events.n_columns
-    by_item = transposed(events.indptr, events.indices, np.arange(events.size), n_items)
-    starts, owners = by_item.indptr.astype(np.int64), by_item.indices.astype(np.int32, copy=False)
-    counts = np.maximum(np.diff(starts), 1).astype(np.float32)
+    by_item = events.with_values(np.arange(events.size)).transpose()
+    counts = np.maximum(by_item.counts, 1).astype(np.float32)
     scales = counts**-TARGET_POWER
 
     def rows(task: tuple[int, slice]) -> tuple[np.ndarray, ...]:
         direction, at = task
         shape = at.stop - at.start, N_NEIGHBOURS
         items, weights = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
-        log = starts, by_item.data, owners, events.indptr, events.indices
+        log = by_item.indptr, by_item.values, by_item.indices, events.indptr, events.indices
         reach = WINDOW if direction else MAX_PARTNERS
         find_neighbours(log, direction, reach, scales, at.start, (items, weights))
         weights /= (counts[at] * scales[at])[:, None]

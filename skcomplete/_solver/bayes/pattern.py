@@ -5,6 +5,7 @@ the count-scaled mask. A row's are linear in its pattern, so a new row has them 
 """
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ def find_pattern(
     blocks: Blocks[Block], column_counts: np.ndarray, rng: np.random.Generator
 ) -> tuple[Pattern, np.ndarray]:
     """Return the rows' features as a rule, and the columns' as an array."""
-    row_counts = np.concatenate(blocks.collect(_counts))
+    row_counts = np.concatenate(blocks.collect(attrgetter("observed.counts")))
     n_rows, n_columns = (int(np.count_nonzero(c)) for c in (row_counts, column_counts))
     width = min(MAX_VECTORS, min(n_rows, n_columns) // LINES_PER_VECTOR)
     loadings = vectors = np.zeros((len(column_counts), 0), np.float32)
@@ -70,10 +71,6 @@ def with_pattern(block: Block, pattern: Pattern) -> Block:
 def _count_terms(counts: np.ndarray) -> np.ndarray:
     logs = np.log1p(counts[counts > 0])
     return np.array([logs.min(), logs.max(), logs.mean(), max(logs.std(), MIN_COUNT_SPREAD)])
-
-
-def _counts(block: Block) -> np.ndarray:
-    return block.observed.counts
 
 
 def _mask(block: Block, scales: np.ndarray) -> Part:

@@ -182,11 +182,9 @@ class Prior:
 
     def with_features(self, n_features: int, ridge: float = 1.0) -> "Prior":
         """Append features, which start with no effect."""
-        return replace(
-            self,
-            coefficients=np.pad(self.coefficients, ((0, n_features), (0, 0))),
-            feature_ridges=np.append(self.feature_ridges, np.full(n_features, ridge)),
-        )
+        coefficients = np.pad(self.coefficients, ((0, n_features), (0, 0)))
+        ridges = np.append(self.feature_ridges, np.full(n_features, ridge))
+        return replace(self, coefficients=coefficients, feature_ridges=ridges)
 
     def with_free_offsets(self) -> "Prior":
         """Let the offsets vary as much as the data does."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._kernels.blocks import Blocks, RawBlock, add_sums
 from ..._kernels.cells import NO_WEIGHTS
+from ..._kernels.compiling import Arrays
 from ..._kernels.coupling import fit_levels
 from ..._kernels.threads import run
 from .blocks import Block
@@ -37,8 +38,8 @@ def _weights(block: Block) -> tuple[list[np.ndarray], np.ndarray]:
     cells = block.cells
     if len(cells.weights) == 0:
         return [cells.counts], cells.column_counts().astype(float)
-    by_row = np.bincount(cells.cell_rows(), cells.weights, cells.n_rows)
-    return [by_row], np.bincount(cells.indices, cells.weights, cells.n_columns)
+    matrix = cells.matrix(cells.weights.astype(float))
+    return [matrix.sum(axis=1)], matrix.sum(axis=0)
 
 
 def row_levels(
@@ -48,10 +49,9 @@ def row_levels(
     cells = block.cells
     given = (np.empty(0), NO_WEIGHTS) if of_mask else cells.for_kernels(cells.weights)[2:]
 
-    def of(at: slice) -> tuple[list[np.ndarray], np.ndarray]:
-        indptr = cells.indptr[at.start : at.stop + 1]
-        rows, sums = np.empty(len(indptr) - 1), np.zeros(len(columns))
-        fit_levels((indptr, cells.indices, *given), columns.copy(), ridge, (rows, sums))
+    def of(span: tuple[slice, Arrays]) -> tuple[list[np.ndarray], np.ndarray]:
+        rows, sums = np.empty(span[0].stop - span[0].start), np.zeros(len(columns))
+        fit_levels(span[1], columns.copy(), ridge, (rows, sums))
         return [] if of_mask else [rows], sums
 
-    return reduce(add_sums, run(of, cells.scatter_chunks))
+    return reduce(add_sums, run(of, cells.runs(*given)))

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..._kernels.blocks import RawBlock
 from ..._kernels.cells import Cells
+from ..._kernels.compiling import Arrays
 from ..._kernels.simd import aligned
 from ..._kernels.threads import run
+from ..._lowrank.frozen import Frozen
 from ..._lowrank.packing import packed_size
 from ..._lowrank.regression import Design
 
@@ -52,13 +54,12 @@ class Residual(NamedTuple):
     block: Block
     values: np.ndarray  # float32, times the root of each cell's share
 
-    def spans(self) -> list[tuple[slice, tuple[np.ndarray, ...]]]:
-        """Runs of rows that each have sums for the columns, with their cells and residuals."""
-        cells = self.block.cells
-        arrays = cells.indices, self.values, cells.weights
-        return [
-            (at, (cells.indptr[at.start : at.stop + 1], *arrays)) for at in cells.scatter_chunks
-        ]
+    @classmethod
+    def of(cls, block: Block, columns: Frozen) -> "Residual":
+        return cls(block, columns.design.residuals(block.cells, block.means))
+
+    def runs(self) -> list[tuple[slice, Arrays]]:
+        return self.block.cells.runs(self.values, self.block.cells.weights)
 
 
 def add_equations(tile: Tile, rows: Design, outliers: Cells, equations: np.ndarray) -> None:

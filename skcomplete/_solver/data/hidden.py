@@ -24,9 +24,6 @@ class Hidden(NamedTuple):
     values: np.ndarray
     weights: np.ndarray
 
-    def errors(self, blocks: Blocks[Block], column_means: np.ndarray) -> np.ndarray:
-        return np.concatenate(blocks.collect(_errors, self, column_means))
-
 
 def n_to_hide(n_cells: int, max_iter: int) -> int:
     n_hidden = min(int(HIDDEN_SHARE * n_cells), MAX_HIDDEN)
@@ -78,7 +75,7 @@ def _hidden(block: RawBlock, units: Units, positions: dict[tuple[int, int], np.n
     return Hidden(block.first_row + cells.cell_rows(), cells.indices, cells.values, weights)
 
 
-def _errors(block: Block, hidden: Hidden, column_means: np.ndarray) -> np.ndarray:
+def hidden_errors(block: Block, hidden: Hidden, column_means: np.ndarray) -> np.ndarray:
     at = slice(*np.searchsorted(hidden.rows, [block.span.start, block.span.stop]))
     rows = block.means.take(hidden.rows[at] - block.first_row, axis=0)
     columns = column_means.astype(rows.dtype, copy=False).take(hidden.columns[at], axis=0)

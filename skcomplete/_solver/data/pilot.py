@@ -1,7 +1,6 @@
 """A sample of the rows of a large matrix, on which its columns are nearly found."""
 
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +16,16 @@ MAX_SHARE = 0.25
 MAX_PILOT_RANK = BLOCK_CELLS_PER_COLUMN // 2
 
 
-class Sample(NamedTuple):
-    rows: np.ndarray  # in rising order
-    is_ample: bool
-
-
 def pilot_sample(
     blocks: Blocks[Block], scaling: Scaling, rng: np.random.Generator
-) -> Sample | None:
-    """An even sample if that can be ample, and else the longest rows, which say the most."""
+) -> tuple[np.ndarray, bool] | None:
+    """Rising rows, and whether they are ample. If not, they are the longest, which say the most."""
     (n_rows, n_columns), fewest = blocks.shape, scaling.counts[scaling.counts > 0].min()
     share, room = CELLS_PER_COLUMN / fewest, block_cells(n_columns)
     if share <= min(MAX_SHARE, room / blocks.size):
-        return Sample(np.sort(rng.choice(n_rows, round(share * n_rows), replace=False)), True)
+        return np.sort(rng.choice(n_rows, round(share * n_rows), replace=False)), True
     if room > MAX_SHARE * blocks.size:
         return None
     counts = np.concatenate(blocks.collect(attrgetter("cells.counts")))
     order = np.argsort(rng.random(n_rows) - counts)  # ties fall at random
-    return Sample(np.sort(order[np.cumsum(counts[order]) <= room]), False)
+    return np.sort(order[np.cumsum(counts[order]) <= room]), False

@@ -110,7 +110,7 @@ def _sweep_block(
         assert solved.inverses is not None
         scales, counts = np.full(len(own), frozen.noise), cells.effective_counts
         means[tile.rows][at] = solved.means
-        rows.fill(at, solved.means, own, solved.inverses, scales)
+        rows.span(at).fill(solved.means, own, solved.inverses, scales)
         spreads = (scales, solved.inverses) if uncertain else None
         sums = LineSums.of(features, solved.means, solved.moved, own, counts, spreads)
         return _Regressed.of(solved, counts, frozen.ridge, moments), sums

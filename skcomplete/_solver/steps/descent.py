@@ -19,7 +19,6 @@ from ..problem import Problem
 from ..settings import MAX_AUTO_RANK, Settings, draw_seed
 from .power import Operator, Part, count_scales, power, times
 from .rank import MIN_TOL, TRIAL_RANK, Directions, grow, is_worth_seeking, search_level
-from .residuals import residual, residual_columns
 
 # How far a squared singular value must exceed the flat level, which is itself random.
 MARGIN = 1.15
@@ -80,7 +79,7 @@ def _directions(problem: Problem, fit: Fit, room: int) -> Directions:
     """While all candidates stand out, look at more, unless regions have directions of their own."""
     (rows, columns), rng = fit.sides, problem.rng
     given = np.sqrt(rows.weights) / fit.residual, count_scales(rows.counts), fit.outliers
-    blocks = fit.blocks.map(_standardised, residual_columns(fit, columns.weights), *given)
+    blocks = fit.blocks.map(_standardised, fit.plain_columns(columns.weights), *given)
     operator = Operator(blocks, count_scales(columns.counts), -CLIP, CLIP)
 
     width = WIDTH if min(room, TRIAL_RANK - fit.rank) < WIDTH else 2 * WIDTH
@@ -107,7 +106,7 @@ def _standardised(
     block: Block, columns: Frozen, factors: np.ndarray, row_scales: np.ndarray, outliers: Cells
 ) -> Part:
     cells, span = block.cells, block.span
-    values = residual(block, columns).values
+    values = columns.design.residuals(cells, block.means)
     values *= np.repeat(factors[span].astype(np.float32), cells.counts)
     if len(weights := cells.weights_from(outliers.span(span))):
         values *= np.sqrt(weights)
@@ -125,10 +124,8 @@ def _step_sums(part: Part, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 def _with_pattern(problem: Problem, fit: Fit) -> Fit:
     pattern, features = find_pattern(fit.blocks, fit.scaling.counts, problem.rng)
-    fit = fit.with_blocks(fit.blocks.map(with_pattern, pattern))
-    return replace(
-        fit.with_sides(prior=[side.prior.with_features(features.shape[1]) for side in fit.sides]),
-        features=np.hstack([fit.features, features]),
-        pattern=pattern,
-        search=fit.search._replace(age=0) if fit.stop else fit.search,
-    )
+    priors = [side.prior.with_features(features.shape[1]) for side in fit.sides]
+    fit = fit.with_blocks(fit.blocks.map(with_pattern, pattern)).with_sides(prior=priors)
+    search = fit.search._replace(age=0) if fit.stop else fit.search
+    features = np.hstack([fit.features, features])
+    return replace(fit, features=features, pattern=pattern, search=search)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.blocks import Blocks, add_sums
+from ..._kernels.compiling import Arrays
 from ..._kernels.residuals import log_sums
 from ..._kernels.threads import run
 from ..._lowrank.noise import likeliest_t_dof, line_weights
@@ -76,10 +77,10 @@ def _log_sums(
 ) -> Any:
     """A list of the rows' sums, or an array of the columns'."""
 
-    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> Any:
+    def add(span: tuple[slice, Arrays]) -> Any:
         own = rows[part.block.span][span[0]].copy()
         sums = np.zeros((len(own if of_rows else columns), 2))
-        log_sums(*span[1], own, columns.copy(), cap, of_rows, sums)
+        log_sums(span[1], (own, columns.copy()), cap, of_rows, sums)
         return [sums] if of_rows else sums
 
-    return reduce(add_sums, run(add, part.spans()))
+    return reduce(add_sums, run(add, part.runs()))

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.cells import NO_WEIGHTS, Cells
+from ..._kernels.compiling import Arrays
 from ..._kernels.jacobian import advance, pull_back
 from ..._kernels.simd import aligned_like, padded, row_type
 from ..._kernels.threads import run
@@ -23,7 +24,6 @@ from ..bayes.prior import LineSums, line_sums
 from ..data.blocks import Block, Residual
 from ..fit import NEGLIGIBLE_NOISE, Fit
 from .rank import MIN_TOL
-from .residuals import residuals
 from .sparsify import sparsify
 
 # Lines are long from about 80 cells each way. Shorter ones differ too much from the mean one.
@@ -69,7 +69,8 @@ class _Side(NamedTuple):
     def advanced(self, length: float, turn: float) -> tuple["_Side", np.ndarray]:
         """Also returns the lines' moves along the new direction."""
         state, moves = np.empty_like(self.state), aligned_like(self.regressors, zero=False)
-        advance(self.state, np.float32(length), np.float32(turn), self.scales, state, moves.ravel())
+        out = self.scales, state, moves.ravel()
+        advance(self.state, np.float32(length), np.float32(turn), out)
         return self._replace(state=state), moves
 
     def take(self, pulls: np.ndarray) -> np.ndarray:
@@ -94,8 +95,8 @@ def gauss_newton(fit: Fit, tol: float) -> Fit | None:
     """None if conjugate gradients do not converge in the first step."""
     last = None
     while (moved := _step(fit, tol)) is not None:
-        before, parts = fit.mean_square, residuals(moved)
-        last = replace(moved, residuals=parts)
+        before, parts = fit.mean_square, moved.residuals()
+        last = replace(moved, left_residuals=parts)
         fit = sparsify(last, parts, [side.weights for side in fit.sides], fit.limit)
         if not max(tol, MIN_TOL) ** 2 < fit.mean_square < FAST * before:
             break
@@ -108,8 +109,8 @@ def _step(fit: Fit, tol: float) -> Fit | None:
     unit, lines = fit.noise**0.5, fit.columns
     design = regressors(lines.means, fit.center) @ of_columns
     columns = _Side.of(design, lines.weights, lines.n_sound)
-    given = of_rows, fit.center, unit, fit.rows.weights, fit.rows.n_sound, fit.outliers
-    parts = residuals(fit).map(_part, *given)
+    given = (of_rows, fit.rows.weights, fit.rows.n_sound), fit.center, unit, fit.outliers
+    parts = fit.residuals().map(_part, *given)
 
     # What the step leaves undone need be no less than what its linearisation gets wrong.
     forcing = np.clip(np.sqrt(fit.noise / fit.energies.min() / fit.rank), MIN_FORCING, MAX_FORCING)
@@ -117,7 +118,7 @@ def _step(fit: Fit, tol: float) -> Fit | None:
     for n_done in range(MAX_PRODUCTS):
         columns, moves = columns.advanced(length, turn)
         tables = columns.regressors, columns.roots, moves
-        parts, found = parts.update(_pull_back, *tables, length, turn)
+        parts, found = parts.update(_pull_back, tables, length, turn)
         pulls, sums = found
         size, bend, cross, square = map(float, sums + columns.take(pulls))
         if n_done == 0:  # that product was the gradient
@@ -138,7 +139,7 @@ def _step(fit: Fit, tol: float) -> Fit | None:
     given_rows = of_columns.T * unit, fit.rows.prior.coefficients, fit.rows.weights
     blocks, row_sums = parts.update(_moved_rows, length, *given_rows)
     lines = replace(lines, means=lines.means + columns.step(length, of_rows.T * unit))
-    fit = replace(fit, blocks=blocks, columns=lines, covariances=None, residuals=None)
+    fit = replace(fit, blocks=blocks, columns=lines, covariances=None, left_residuals=None)
     same, both = np.eye(fit.rank + 1), zip(fit.sides, (row_sums, fit.column_sums()), strict=True)
     return replace(fit, point_estimates=True).with_sides(
         prior=[side.prior.learn(own, same, fit.center) for side, own in both],
@@ -156,15 +157,8 @@ def _moved_rows(
     return replace(block, means=means), line_sums(*given)
 
 
-def _part(
-    residual: Residual,
-    whitening: np.ndarray,
-    center: bool,
-    unit: float,
-    weights: np.ndarray,
-    counts: np.ndarray,
-    outliers: Cells,
-) -> _Part:
+def _part(residual: Residual, lines: Arrays, center: bool, unit: float, outliers: Cells) -> _Part:
+    whitening, weights, counts = lines
     block, span, cells = residual.block, residual.block.span, residual.block.cells
     values = residual.values / np.float32(unit)
     if len(cells.weights):
@@ -173,28 +167,20 @@ def _part(
     return _Part(block, values, cells.weights_from(outliers.span(span)), rows)
 
 
-def _pull_back(
-    part: _Part,
-    columns: np.ndarray,
-    roots: np.ndarray,
-    column_moves: np.ndarray,
-    length: float,
-    turn: float,
-) -> tuple[_Part, tuple[np.ndarray, np.ndarray]]:
+def _pull_back(part: _Part, columns: Arrays, length: float, turn: float) -> tuple[_Part, Arrays]:
     """J'J times the next direction; or before the first has a length, J' times the residuals."""
     (rows, moves), cells = part.rows.advanced(length, turn), part.block.cells
     by_row = aligned_like(moves)
-    panel = PANEL_BYTES // columns[0].nbytes
+    panel = PANEL_BYTES // columns[0][0].nbytes
     if cells.size * panel < MIN_RUN * cells.n_rows * cells.n_columns:
         panel = cells.n_columns
 
-    def pull(at: slice) -> np.ndarray:
-        indptr, by_column = cells.indptr[at.start : at.stop + 1], aligned_like(columns)
-        given = indptr, cells.indices, part.weights, NO_WEIGHTS if length else part.residuals
-        tables = rows.regressors[at], moves[at], columns, column_moves, row_type(columns)
-        out = indptr[:-1].copy(), by_row[at], by_column
-        pull_back(*given, rows.roots[at], roots, *tables, panel, *out)
+    def pull(span: tuple[slice, Arrays]) -> np.ndarray:
+        (at, own), by_column = span, aligned_like(columns[0])
+        sides = (rows.regressors[at], rows.roots[at], moves[at]), columns
+        pull_back(own, sides, row_type(moves), panel, (own[0][:-1].copy(), by_row[at], by_column))
         return by_column
 
-    by_column = reduce(np.add, run(pull, cells.scatter_chunks))
+    runs = cells.runs(NO_WEIGHTS if length else part.residuals, part.weights)
+    by_column = reduce(np.add, run(pull, runs))
     return part._replace(rows=rows), (by_column, rows.take(by_row))

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._kernels.blocks import Blocks, add_sums
 from ..._kernels.cells import Cells
+from ..._kernels.compiling import Arrays
 from ..._kernels.light import column_bends, step_rows
 from ..._kernels.simd import aligned, aligned_like, padded, row_type
 from ..._kernels.threads import run
@@ -89,7 +90,7 @@ def light_sweep(fit: Fit, moves_columns: bool = True) -> Fit:
     dof = [field.effective_dof for field in fields]
     unknown = [fit.noise * n / np.maximum(s.counts, 1) for n, s in zip(dof, fit.sides, strict=True)]
     fit = fit.with_sides(effective_dof=dof, unknown=unknown)
-    fit = replace(fit, blocks=blocks, covariances=None, residuals=residuals)
+    fit = replace(fit, blocks=blocks, covariances=None, left_residuals=residuals)
     if not moves_columns:
         return fit
     fit = replace(fit, columns=replace(fit.columns, means=columns.own @ of_columns.axes.T))
@@ -156,10 +157,10 @@ def _step_rows(
         centres = block.features[at].astype(np.float32, copy=False) @ to_centres
         own = part.weights_from(outliers.span(at))
         own = own if len(own) else np.ones(part.size, np.float32)
-        given = part.indptr, part.indices, part.values, own, design, size, kinds[at], rule.tables
+        given = (part.indptr, part.indices, part.values, own), design, size, row_type(design)
         scratch = np.empty(part.counts.max(initial=0), np.float32)
-        out = errors[cells.indptr[at.start] : cells.indptr[at.stop]], table[at], pulls
-        energy = step_rows(*given, centres, weights[at], row_type(design), scratch, *out)
+        out = scratch, errors[cells.indptr[at.start] : cells.indptr[at.stop]], table[at], pulls
+        energy = step_rows(*given, (kinds[at], rule.tables, centres, weights[at]), out)
         np.matmul(table[at, :size], rule.from_axes, out=means[at])
         return pulls, energy
 
@@ -173,10 +174,9 @@ def _step_rows(
 def _bends(rows: _Rows, moves: np.ndarray) -> np.ndarray:
     """Outliers count in full here, which only shortens a step."""
 
-    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
-        (at, (indptr, indices, _, weights)), bends = span, np.zeros(len(moves))
-        given = indptr, indices, weights, rows.table[at], rows.weights[at]
-        column_bends(*given, moves, row_type(moves), bends)
+    def add(span: tuple[slice, Arrays]) -> np.ndarray:
+        (at, cells), bends = span, np.zeros(len(moves))
+        column_bends(cells, (rows.table[at], rows.weights[at], moves), row_type(moves), bends)
         return bends
 
-    return reduce(np.add, run(add, rows.residual.spans()))
+    return reduce(np.add, run(add, rows.residual.runs()))

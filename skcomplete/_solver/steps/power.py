@@ -101,8 +101,8 @@ def _passes(
         by_column = aligned(cells.n_columns if back else 0, table.shape[1], np.float32)
         indptr = cells.indptr[at.start : at.stop + 1]
         scratch = np.empty(cells.counts[at].max(initial=0), np.float32)
-        matrix = indptr, cells.indices, values, *limits, salt, scales[at]
-        there_and_back(*matrix, table, scratch, by_row[at], by_column)
+        matrix = indptr, cells.indices, values, scales[at], limits
+        there_and_back(matrix, salt, table, (scratch, by_row[at], by_column))
         return by_column
 
     first, *others = run(multiply, cells.scatter_chunks if back else cells.chunks)

@@ -19,7 +19,7 @@ from ..settings import Settings
 MIN_TOL = 1e-14
 # Progress is slow when it lowers a variance by less than this share.
 SLOW = 0.02
-# The residual is mostly noise if the directions that stand out gain less than this on chance.
+# The residual is mostly noise if the directions that stand out explain less than this.
 NOISY = 0.25
 # It is then filled with trial factors up to this rank, and again at this share of that noise.
 TRIAL_RANK, FILL_AGAIN = 27, 0.1
@@ -55,7 +55,8 @@ def grow(fit: Fit, found: Directions, asked: int, room: int) -> Fit:
     """Append the directions that stand out, and others on trial if the data has proved noisy."""
     search, noise, n_new, is_filled = fit.search, fit.noise, found.n_short, False
     explained = float(found.shares[: min(n_new, room)].sum())
-    if fit.is_slow and (explained - found.by_chance < NOISY or _has_stalled(fit)):
+    # Near the sampling limit chance explains much, so it counts only where sweeps are dear.
+    if fit.is_slow and (explained - found.by_chance * fit.is_large < NOISY or _has_stalled(fit)):
         if is_filled := _may_fill(fit, asked):
             search = search._replace(filled_at=noise, probed_at=noise)
             n_new = max(n_new, TRIAL_RANK - fit.rank, 1)

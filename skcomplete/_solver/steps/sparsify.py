@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._kernels.blocks import Blocks
 from ..._kernels.cells import Cells, stack
+from ..._kernels.compiling import Arrays
 from ..._kernels.residuals import weigh_cells
 from ..._kernels.threads import run
 from ..data.blocks import Residual
@@ -26,11 +27,11 @@ def _weigh_cells(
     rows, weights = rows[part.block.span].copy(), np.empty_like(part.values)
     by_row = np.empty((len(rows), 2))
 
-    def add(span: tuple[slice, tuple[np.ndarray, ...]]) -> np.ndarray:
+    def add(span: tuple[slice, Arrays]) -> np.ndarray:
         (at, cells), by_column = span, np.zeros((len(columns), 2))
-        weigh_cells(*cells, rows[at], columns.copy(), limit, weights, by_row[at], by_column)
+        weigh_cells(cells, (rows[at], columns.copy()), limit, (weights, by_row[at], by_column))
         return by_column
 
-    by_column = np.add.reduce(run(add, part.spans()))
+    by_column = np.add.reduce(run(add, part.runs()))
     outliers = part.block.cells.with_values(weights).pick(np.flatnonzero(weights < 1))
     return [outliers], [by_row], by_column

@@ -11,7 +11,6 @@ from ..fit import Fit
 from ..problem import Problem
 from ..settings import Settings
 from .filter import filter_lines
-from .residuals import residuals
 from .sparsify import sparsify
 
 # Even with more unknowns than cells, this share of the cells counts as left over.
@@ -24,7 +23,7 @@ MIN_SHARE_OF_ERROR = 0.05
 
 
 def weigh(problem: Problem, settings: Settings, fit: Fit) -> Fit:
-    parts, fit = residuals(fit), replace(fit, residuals=None)
+    parts, fit = fit.residuals(), replace(fit, left_residuals=None)
     is_settled = fit.is_large and fit.is_slow and not fit.point_estimates and fit.stop is None
     if is_settled and fit.search.age % SWEEPS_PER_FILTER:
         fit = sparsify(fit, parts, [side.weights for side in fit.sides], fit.limit)

@@ -150,7 +150,7 @@ def _rows(
     grams = (replace(frozen, covariances=None) if of_cells else frozen).grams(cells, own)
     roots = inverse_roots(_softened(grams, frozen.ridge) if of_cells else grams + frozen.ridge)
     design = Design.empty(cells.n_rows, size, frozen.center, np.float64, uncertain and not of_cells)
-    design.fill(slice(None), solved.means, weights, solved.inverses, frozen.noise * (weights > 0))
+    design.fill(solved.means, weights, solved.inverses, frozen.noise * (weights > 0))
     side = Side(pad(regressors(solved.means, frozen.center)), weights)
     energy = _row_energy(weights, solved.energies + solved.penalties, roots, frozen)
     equations = column_equations(block, design, outliers)

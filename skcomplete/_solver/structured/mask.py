@@ -1,6 +1,5 @@
 """What the mask alone says: whether its lines mix well, and whether they are linked at all."""
 
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -59,36 +58,27 @@ def mixes_poorly(
     return True
 
 
-@dataclass(frozen=True)
-class _Forest:
-    parents: np.ndarray
-    n_rows: np.ndarray  # that start in each column
-
-    def __add__(self, other: "_Forest") -> "_Forest":
-        n_columns = len(self.parents)
-        linked = np.column_stack([np.arange(n_columns), self.parents, other.parents])
-        parents = _parents(np.arange(0, linked.size + 1, 3), linked.ravel(), n_columns)
-        return _Forest(parents, self.n_rows + other.n_rows)
-
-
 def components(blocks: Blocks[Block], counts: np.ndarray) -> np.ndarray:
     """Number the columns by connected component, from the one with the most cells.
 
     Stray lines count as the first.
     """
-    forest = blocks.sum(_forest)
-    n_cells, n_lines = (np.bincount(forest.parents, n) for n in (counts, forest.n_rows + 1))
+    listed, n_rows = blocks.sum(_forest)
+    linked = np.column_stack([np.arange(len(counts)), *listed])
+    parents = _parents(np.arange(0, linked.size + 1, linked.shape[1]), linked.ravel(), len(counts))
+    n_cells, n_lines = (np.bincount(parents, n) for n in (counts, n_rows + 1))
     own = np.flatnonzero(n_cells >= np.maximum(MIN_CELLS_PER_LINE * n_lines, 1))
     labels = np.zeros(len(n_cells), np.int32)
     labels[own[np.argsort(-n_cells[own], kind="stable")]] = np.arange(len(own))
-    return labels[forest.parents]
+    return labels[parents]
 
 
-def _forest(block: Block) -> _Forest:
+def _forest(block: Block) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each column's parent within the block, and the number of rows that start in it."""
     cells = block.cells
     parents = _parents(cells.indptr, cells.indices, cells.n_columns)
     firsts = cells.indices[cells.indptr[:-1][cells.counts > 0]]
-    return _Forest(parents, np.bincount(firsts, minlength=cells.n_columns))
+    return [parents], np.bincount(firsts, minlength=cells.n_columns)
 
 
 def _parents(indptr: np.ndarray, indices: np.ndarray, n_columns: int) -> np.ndarray:

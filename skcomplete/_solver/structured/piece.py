@@ -59,8 +59,7 @@ class Piece:
         """Regress some lines on the piece, and take in those that can be trusted."""
         ground, core, ridge = self.ground, self.fit, self.ridges[side]
         cells = cells.keep(ground.labels[1 - side][cells.indices] == self.label)
-        touched, places = np.unique(cells.indices, return_inverse=True)
-        cells = Cells(cells.indptr, places, cells.values, len(touched), cells.weights)
+        touched, cells = cells.compact()
         means, weights = ground.means[1 - side][touched], ground.weights[1 - side][touched]
         frozen = Frozen(means[:, : self.size], None, weights, ridge, core.noise, core.center)
         prior_means = np.repeat(core.sides[side].prior.coefficients, len(lines), axis=0)

@@ -8,7 +8,7 @@ from itertools import count, product
 
 import numpy as np
 
-from ..._lowrank.pieces import in_own_piece, majority
+from ..._lowrank.weak_links import in_own_piece, majority
 from ..data.blocks import Block, tiles_of
 from ..data.lines import COLUMNS, ROWS
 from ..fit import Fit, WeakLinks

@@ -10,8 +10,8 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from benchmarks.masks import DETERMINED, band, problem, studies
-from skcomplete._lowrank.pieces import majority
 from skcomplete._lowrank.regression import regressors
+from skcomplete._lowrank.weak_links import majority
 from skcomplete._solver.axes import on_principal_axes
 from skcomplete._solver.data.lines import COLUMNS, ROWS, fetch
 from skcomplete._solver.loop import matrix_completion
