@@ -114,7 +114,6 @@ class StoredRanking:
             users, theirs = by_item.take(new).compact()
             by_user = self._catalogue.by_user(users)
             by_user = by_user.keep(by_user.indices < ranking.n_placed)
-            by_user = replace(by_user, n_columns=ranking.n_placed)
             for name, array in _by_item(ranking.choices.fold_in(theirs, by_user)).items():
                 arrays[name][new] = array
         self._arrays.write(items, arrays | {"counts": by_item.counts}, undo)

@@ -9,7 +9,7 @@ This is a linear autoencoder, whose filter f lets pass the directions above the 
 term is one imagined choice of a popular item, and all that a user without a choice has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Choices:
         return cls(vectors, scales**2, counts, values)
 
     def tastes(self, cells: Cells) -> np.ndarray:
-        """Each row's place along the directions."""
+        """Each row's place along the directions. Its items must all have vectors."""
+        cells = replace(cells, n_columns=len(self.vectors))
         return cells.matrix(self.weights[cells.indices]) @ self.vectors
 
     def chosen(self, cells: Cells) -> np.ndarray:
