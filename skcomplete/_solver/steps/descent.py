@@ -90,7 +90,7 @@ def _directions(problem: Problem, fit: Fit, room: int) -> Directions:
     while (n_short := int(np.sum(values > MARGIN * flat))) == width and width < room:
         if problem.structure and problem.structure.has_regions():
             break
-        width = min(2 * width, WIDTH * (room // WIDTH + 1))
+        width = min(3 * width, WIDTH * (room // WIDTH + 1))
         values, vectors = power(operator, width, rng)
 
     factors, n_cells = vectors * operator.column_scales[:, None], columns.counts.sum()
