@@ -27,13 +27,16 @@ def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
     """
     stopping, extrapolation, newton = Stopping(problem, settings, fit), Extrapolation(), Newton()
     takes_steps, best, gain = suits(fit, is_new=fit.search.age == 0), None, 0.0
+    has_failed = False
     try:
         while True:
             swept, took_step = _sweep(problem, settings, fit, takes_steps)
             change, (pruned, is_stable) = change_in_cells(fit, swept), prune(settings, swept)
             move = max(float(np.vdot(change, change)), gain) if is_stable else np.inf
-            takes_steps = took_step and swept.residual > settings.tol
-            takes_steps = takes_steps and suits(pruned, not swept.is_slow)
+            # Steps go on, or take over from quick sweeps, until one fails.
+            has_failed, is_quick = has_failed or (takes_steps and not took_step), not swept.is_slow
+            may_step = (took_step or is_quick) and swept.residual > settings.tol
+            takes_steps = may_step and not has_failed and suits(pruned, took_step and is_quick)
             if swept.residual < MIN_RESIDUAL <= fit.residual:  # lets the offsets' prior vanish
                 pruned = on_principal_axes(pruned)
             stop = stopping.reason(fit, pruned, move, took_step and not takes_steps)
