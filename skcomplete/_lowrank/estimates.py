@@ -12,6 +12,9 @@ from .regression import regressors
 from .units import COARSE_ROUNDING
 from .weak_links import has_undetermined, joint_variance, undetermined
 
+# Across a weak link factors may have any scale. Their lift counts up to so many usual sizes.
+MAX_LIFT = 10.0
+
 
 def estimate(model: Model, rows: Rows, at: Positions | None = None) -> np.ndarray:
     values = low_rank(model, rows, at)
@@ -56,7 +59,10 @@ def _std(model: Model, rows: Rows, at: Positions | None, extra: np.ndarray | flo
 def _row_lifts(model: Model, rows: Rows) -> np.ndarray:
     """By how much each row lies above its piece's average one; and 1."""
     apart = rows.means - model.piece_rows[rows.pieces]
-    lifts = np.sum(apart * regressors(model.piece_columns, model.center)[rows.pieces], axis=1)
+    lifts = np.sum(apart[:, 1:] * model.piece_columns[rows.pieces, 1:], axis=1)
+    if model.columns.draws.shape[1]:
+        lifts[lifts**2 > MAX_LIFT**2 * (model.signal + model.noise)] = 0
+    lifts += apart[:, 0] * model.center
     return np.column_stack([lifts, np.ones(len(lifts))])
 
 
