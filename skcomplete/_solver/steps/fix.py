@@ -26,17 +26,17 @@ def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
     slow, they take a step with the rows eliminated instead.
     """
     stopping, extrapolation, newton = Stopping(problem, settings, fit), Extrapolation(), Newton()
-    takes_steps, best, gain = suits(fit, is_new=fit.search.age == 0), None, 0.0
-    has_failed = False
+    takes_steps, has_failed, best, gain = suits(fit, fit.search.age == 0), False, None, 0.0
     try:
         while True:
             swept, took_step = _sweep(problem, settings, fit, takes_steps)
             change, (pruned, is_stable) = change_in_cells(fit, swept), prune(settings, swept)
             move = max(float(np.vdot(change, change)), gain) if is_stable else np.inf
-            # Steps go on, or take over from quick sweeps, until one fails.
-            has_failed, is_quick = has_failed or (takes_steps and not took_step), not swept.is_slow
-            may_step = (took_step or is_quick) and swept.residual > settings.tol
-            takes_steps = may_step and not has_failed and suits(pruned, took_step and is_quick)
+            # Steps go on until one fails. They also take over from dear sweeps that are quick.
+            has_failed |= takes_steps and not took_step
+            may_step = took_step or (swept.is_large and 2 * swept.noise < fit.noise)
+            may_step &= swept.residual > settings.tol and not has_failed
+            takes_steps = may_step and suits(pruned, took_step and not swept.is_slow)
             if swept.residual < MIN_RESIDUAL <= fit.residual:  # lets the offsets' prior vanish
                 pruned = on_principal_axes(pruned)
             stop = stopping.reason(fit, pruned, move, took_step and not takes_steps)
