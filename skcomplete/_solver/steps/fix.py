@@ -36,7 +36,7 @@ def fix(problem: Problem, settings: Settings, fit: Fit) -> Fit:
             has_failed |= takes_steps and not took_step
             may_step = took_step or (swept.is_large and 2 * swept.noise < fit.noise)
             may_step &= swept.residual > settings.tol and not has_failed
-            takes_steps = may_step and suits(pruned, took_step and not swept.is_slow)
+            takes_steps = may_step and suits(pruned, not swept.is_slow)
             if swept.residual < MIN_RESIDUAL <= fit.residual:  # lets the offsets' prior vanish
                 pruned = on_principal_axes(pruned)
             stop = stopping.reason(fit, pruned, move, took_step and not takes_steps)

@@ -47,7 +47,7 @@ def suits(fit: Fit, is_new: bool) -> bool:
     fewest = min(side.counts[side.counts > 0].min() for side in fit.sides)
     if fit.links or fit.scaling.sparsity > LONG_LINES or fewest < 2 * (fit.rank + 1):
         return False
-    least = fit.noise_energy * (FAR_ABOVE if is_new else 1 / NEGLIGIBLE_NOISE)
+    least = FAR_ABOVE * fit.noise_energy if is_new else fit.noise / NEGLIGIBLE_NOISE
     return bool(fit.rank and fit.energies.min() > least)
 
 
