@@ -42,6 +42,7 @@ EXAMPLES = [
     "spam_rows.py",
     "recommender_service.py",
     "pooled_regression.py",
+    "plot_outage.py",
     "merge_two_studies.py",
     "plot_completion.py",
     "dask_cluster.py",
